@@ -1,0 +1,1 @@
+"""The CUDA back end: CuPy and the kernels in the .cu files beside this one."""

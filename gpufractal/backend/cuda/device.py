@@ -1,0 +1,178 @@
+"""One GPU as a `Backend`. Imported only once CuPy has found a device."""
+
+import warnings
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from gpufractal.backend import memory, settings
+from gpufractal.backend.cuda.kernels import CudaKernels
+from gpufractal.backend.protocol import Array, Kernels, Neighbours, Scratch
+
+T = TypeVar("T")
+
+# Enough to fill any GPU, and it keeps a tile under the 2^31 elements that cuFFT plans take.
+_LARGEST_TILE = 2 << 30
+
+
+class CudaBackend:
+    def __init__(self, index: int) -> None:
+        import cupy
+        import cupyx
+        import cupyx.scipy.linalg
+
+        self.name = f"cuda:{index}"
+        self.xp: Any = cupy
+        self._cupyx = cupyx
+        self._index = index
+        self._properties = cupy.cuda.runtime.getDeviceProperties(index)
+        self.kernels: Kernels = CudaKernels(cupy, self._properties["multiProcessorCount"])
+
+    def self_test(self) -> None:
+        """Use NVRTC, cuFFT, cuSOLVER and cuBLAS once: each loads, or fails, only on first use."""
+        xp = self.xp
+        with self.activate():
+            draws = xp.empty((2, 4), np.float64)
+            self.kernels.random_fill(draws, xp.empty(0, np.float64), 0, 0, 0, False)
+            returned = self.irfft(self.rfft(draws, self._scratch), 4, self._scratch)
+            factor = self.cholesky(4.0 * xp.eye(4))
+            if factor is None:
+                raise ArithmeticError("a Cholesky factorisation gave a wrong answer")
+            half = float(self.solve_triangular(factor, returned)[0, 0])
+        if not abs(2 * half - 0x6627E8D5 / 2**32) < 1e-9:
+            raise ArithmeticError("the answer was wrong")
+
+    def describe(self) -> str:
+        about = self._properties
+        size = memory.format_bytes(about["totalGlobalMem"])
+        return f"{self.name} ({about['name'].decode()}, sm_{about['major']}{about['minor']}, {size})"
+
+    def activate(self) -> AbstractContextManager[object]:
+        return self.xp.cuda.Device(self._index)
+
+    def synchronize(self) -> None:
+        self.xp.cuda.Device(self._index).synchronize()
+
+    def asarray(self, x: Array, dtype: DTypeLike | None = None) -> Array:
+        if not isinstance(x, self.xp.ndarray):
+            x = np.asarray(x, dtype, order="C")
+        elif x.device.id != self._index:
+            # Through the host, which works whether or not the two GPUs are peers.
+            x = x.get()
+        return self.xp.asarray(x, dtype, order="C")
+
+    def available_memory(self) -> int:
+        pool = self.xp.get_default_memory_pool()
+        with self.activate():
+            available = self.xp.cuda.runtime.memGetInfo()[0] + pool.free_bytes()
+            if limit := pool.get_limit():
+                available = min(available, limit - pool.used_bytes())
+        return int(available)
+
+    def _scratch(self, name: str, shape: tuple[int, ...], dtype: DTypeLike) -> Array:
+        return self.xp.empty(shape, dtype)  # CuPy's pool does the reusing
+
+    def run_tiles(
+        self,
+        work: Callable[[slice, Scratch], T],
+        count: int,
+        item_bytes: int,
+        *,
+        batch: int | None = None,
+        limit: int | None = None,
+    ) -> list[T]:
+        if count == 0:
+            return []
+        memory.require_item(self, item_bytes)
+        budget = min(settings.current().memory or self.available_memory() // 2, _LARGEST_TILE)
+        # CuPy's FFT copies its input and keeps a work area, so a tile needs about twice its arrays.
+        size = min(max(1, budget // (2 * item_bytes)), limit or count)
+        plans = self.xp.fft.config.get_plan_cache()
+        results: list[T] = []
+        start = 0
+        while start < count:
+            stop = min(start + size, count)
+            try:
+                results.append(work(slice(start, stop), self._scratch))
+                start = stop
+            except (MemoryError, RuntimeError) as error:
+                if not self._is_exhaustion(error):
+                    raise
+                if stop - start == 1:
+                    raise MemoryError(
+                        f"{self.name} is out of memory even for the smallest piece of this job. "
+                        "Free its memory, use a smaller input, or run with device='cpu'."
+                    ) from None
+                size = (stop - start) // 2
+                plans.clear()
+        if plans.get_curr_memsize() > budget:
+            plans.clear()  # the cache counts plans, not bytes
+        return results
+
+    def chunks(self, count: int, item_bytes: int) -> list[slice]:
+        return [slice(0, count)]
+
+    def _is_exhaustion(self, error: Exception) -> bool:
+        # cuFFT, cuBLAS and cuSOLVER allocate outside the pool, and report it in their own way.
+        return isinstance(error, self.xp.cuda.memory.OutOfMemoryError) or any(
+            status in str(error) for status in ("ALLOC_FAILED", "cudaErrorMemoryAllocation")
+        )
+
+    def rfft(self, x: Array, scratch: Scratch) -> Array:
+        return self.xp.ascontiguousarray(self.xp.fft.rfft(x, norm="ortho"))
+
+    def irfft(self, z: Array, n: int, scratch: Scratch) -> Array:
+        return self.xp.ascontiguousarray(self.xp.fft.irfft(z, n, norm="ortho"))
+
+    def fft(self, z: Array, axis: int, *, inverse: bool = False) -> Array:
+        transform = self.xp.fft.ifft if inverse else self.xp.fft.fft
+        return transform(z, axis=axis, norm="ortho")
+
+    def running_sum(self, x: Array, out: Array) -> None:
+        out[:, 0] = 0
+        if out.shape[1] > 1:
+            out[:, 1:] = self.xp.cumsum(x[:, : out.shape[1] - 1], axis=1, dtype=np.float64)
+
+    def subtract_product(self, c: Array, a: Array, b: Array) -> None:
+        if a.shape[1]:
+            c -= a @ b
+
+    def cholesky(self, a: Array) -> Array | None:
+        try:
+            # By default CuPy leaves the solver's status unread and returns garbage.
+            with self._cupyx.errstate(linalg="raise"):
+                factor = self.xp.linalg.cholesky(a)
+        except np.linalg.LinAlgError:
+            if not isinstance(a, self.xp.ndarray):
+                raise  # CuPy reports a host array with the same exception
+            return None
+        return factor if bool(self.xp.isfinite(factor.diagonal()).all()) else None
+
+    def solve_triangular(self, factor: Array, rows: Array, *, transpose: bool = False) -> Array:
+        if rows.size == 0:
+            return rows
+        # The transposes are column-major, which cuBLAS takes without a copy.
+        return self._cupyx.scipy.linalg.solve_triangular(
+            factor.T, rows.T, trans="N" if transpose else "T", lower=False, overwrite_b=True
+        ).T
+
+    def lu(self, a: Array) -> Callable[[Array], Array]:
+        linalg = self._cupyx.scipy.linalg
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Diagonal number", RuntimeWarning)
+            factors = linalg.lu_factor(a.T, overwrite_a=True, check_finite=False)
+        return lambda rows: linalg.lu_solve(factors, rows.T, check_finite=False).T
+
+    def neighbours(self, points: Array) -> Neighbours:
+        from cupyx.scipy.spatial import KDTree
+
+        tree = KDTree(points)
+
+        def query(targets: Array, count: int) -> tuple[Array, Array]:
+            distance, index = tree.query(self.xp.ascontiguousarray(targets), count)
+            return distance.reshape(-1, count), self.asarray(index.reshape(-1, count), np.int64)
+
+        return query

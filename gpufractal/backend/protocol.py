@@ -1,0 +1,198 @@
+"""What a method may ask of a device. Everything above this package is written against it."""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from typing import Any, NamedTuple, Protocol, TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+Array: TypeAlias = Any
+"""A NumPy or a CuPy array."""
+
+Host: TypeAlias = np.ndarray[Any, Any]
+"""A NumPy array."""
+
+T = TypeVar("T")
+
+
+class Scratch(Protocol):
+    """Work space that lasts for one tile."""
+
+    def __call__(self, name: str, shape: tuple[int, ...], dtype: DTypeLike) -> Array:
+        """Return a dirty C-contiguous array. Asking for a name again may reuse its memory."""
+
+
+class Radial(NamedTuple):
+    """A sum of radial functions as the kernels read it; see `backend.radial`."""
+
+    terms: Array
+    table: Array
+    sphere: float
+
+
+class Neighbours(Protocol):
+    """A search tree over points of shape (n, ndim)."""
+
+    def __call__(self, targets: Array, count: int) -> tuple[Array, Array]:
+        """Return distances and int64 indices, (n_targets, count) each, nearest first."""
+
+
+class Kernels(Protocol):
+    """The fused kernels. Every array is C-contiguous and on the device.
+
+    Each has one body in `cpu/` and one in `cuda/`, under the same name in sibling files.
+    """
+
+    def random_fill(
+        self, out: Array, scale: Array, key: int, stream: int, member: int, normal: bool
+    ) -> None:
+        """Fill row r of `out` with the draws of member + r, times `scale` unless that is empty."""
+
+    def standardize(self, x: Array, out: Array, summary: Array) -> None:
+        """Centre each row and scale it by a power of two, so that its peak was about 1.
+
+        `summary`, (2, rows), gets the r.m.s. second difference of `out` and the factor used. For a
+        row that is not finite the first is NaN, and `out` is zero.
+        """
+
+    def taper_segments(self, x: Array, window: Array, step: int, out: Array) -> None:
+        """Cut rows into segments, remove each mean and taper: `out` is (rows, segments, length)."""
+
+    def power_sum(self, pairs: Array, shift: Array, pattern: Array, out: Array) -> None:
+        """Sum |z + shift[row, segment] * pattern|^2 over segments, or |z|^2 if `shift` is empty.
+
+        `pairs` is (rows, segments, 2 * frequencies): real and imaginary parts, as in `pattern`.
+        """
+
+    def bin_sums(self, x: Array, edges: Array, out: Array) -> None:
+        """Set out[r, b] to the sum of x[r, edges[b]:edges[b + 1]]."""
+
+    def curve_minimum(self, curves: Array, stencil: Array, position: Array, value: Array) -> None:
+        """Find the least point of each smooth row, as a fractional index.
+
+        `stencil` turns consecutive samples into coefficients of a polynomial about their middle.
+        """
+
+    def radial_matrix(self, radial: Radial, a: Array, b: Array, out: Array) -> None:
+        """Set out[i, j] = phi(a[:, i] - b[:, j]). Coordinates are (ndim, n)."""
+
+    def radial_product(self, radial: Radial, a: Array, b: Array, w: Array, out: Array) -> None:
+        """Set out[i, c] = sum_j phi(a[:, i] - b[:, j]) w[c, j] without storing the matrix."""
+
+    def pair_sums(
+        self,
+        points: Array,
+        values: Array,
+        channels: Array,
+        edges: Array,
+        cone: Array,
+        sphere: float,
+        rows: slice,
+    ) -> Array:
+        """Bin the pairs (i, j) with i in `rows` and j > i; see `backend.pairs`."""
+
+    def local_weights(self, radial: Radial, systems: "Systems", weights: Array, notes: Array) -> None:
+        """Solve one small bordered system for each target.
+
+        `weights` is shaped as `systems.kernel`. `notes`, (2, targets), gets the fall in variance
+        for the first right-hand side, and the least pivot over the size of the matrix, which is
+        not positive for a system that has no solution.
+        """
+
+
+class Systems(NamedTuple):
+    """Neighbourhoods of k points, p basis functions and r right-hand sides."""
+
+    points: Array
+    """(ndim, targets, k)"""
+    noise: Array
+    """(targets, k), added to the diagonal."""
+    used: Array
+    """(targets,) int64: how many leading neighbours count. The rest get no weight."""
+    basis: Array
+    """(p, targets, k)"""
+    kernel: Array
+    """(r, targets, k): the radial part of each right-hand side."""
+    border: Array
+    """(p, r, targets): the basis part."""
+
+
+class Backend(Protocol):
+    """One device. Use its arrays and methods only inside `activate`."""
+
+    name: str
+    """``"cpu"`` or ``"cuda:N"``."""
+
+    xp: Any
+    """The array namespace."""
+
+    kernels: Kernels
+
+    def describe(self) -> str:
+        """Name the hardware for a person."""
+
+    def activate(self) -> AbstractContextManager[object]:
+        """Make this the device on which arrays are created and work runs."""
+
+    def synchronize(self) -> None:
+        """Wait for queued work."""
+
+    def asarray(self, x: Array, dtype: DTypeLike | None = None) -> Array:
+        """Return `x` here, C-contiguous, copying only if needed."""
+
+    def available_memory(self) -> int:
+        """Count the bytes that could be allocated now."""
+
+    def run_tiles(
+        self,
+        work: Callable[[slice, Scratch], T],
+        count: int,
+        item_bytes: int,
+        *,
+        batch: int | None = None,
+        limit: int | None = None,
+    ) -> list[T]:
+        """Cut range(count) into tiles and return the results of `work` in order.
+
+        An item needs `item_bytes` of scratch, and a tile holds at most `limit` items. A CPU tile
+        fits the cache, or holds `batch` items where that matters more. `work` may run on several
+        threads, and again on part of a tile that ran out of memory, so it must only overwrite its
+        own share of any output.
+        """
+
+    def chunks(self, count: int, item_bytes: int) -> list[slice]:
+        """Cut a tile that was sized by `batch` into parts that fit the cache. A GPU has one."""
+
+    def rfft(self, x: Array, scratch: Scratch) -> Array:
+        """Unitary real FFT of the last axis. The result lasts until the next `rfft`."""
+
+    def irfft(self, z: Array, n: int, scratch: Scratch) -> Array:
+        """Inverse of `rfft`. The result lasts until the next `irfft`."""
+
+    def fft(self, z: Array, axis: int, *, inverse: bool = False) -> Array:
+        """Unitary complex FFT of one axis. It may overwrite `z`."""
+
+    def running_sum(self, x: Array, out: Array) -> None:
+        """Set out[r, t] to the sum of x[r, :t], accumulated in float64."""
+
+    def subtract_product(self, c: Array, a: Array, b: Array) -> None:
+        """Do c -= a @ b in place, for contiguous float64 matrices."""
+
+    def cholesky(self, a: Array) -> Array | None:
+        """Return the lower factor, or None if `a` is not positive definite. May overwrite `a`.
+
+        Only the lower triangle of the result is defined.
+        """
+
+    def solve_triangular(self, factor: Array, rows: Array, *, transpose: bool = False) -> Array:
+        """Solve L y = b, or L' y = b, for each row b. May overwrite `rows`."""
+
+    def lu(self, a: Array) -> Callable[[Array], Array]:
+        """Factor a symmetric matrix, which may be overwritten, and return a solver for rows.
+
+        A singular matrix gives solutions that are not finite.
+        """
+
+    def neighbours(self, points: Array) -> Neighbours:
+        """Build a search tree."""

@@ -1,0 +1,91 @@
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import gpufractal as gf
+from tests import emulator
+
+REFERENCE_DATA = Path(os.environ.get("GPUFRACTAL_TEST_DATA", Path(__file__).parents[2] / "shared/data"))
+
+
+def unavailable(reason):
+    """Skip for want of a tool or of data, except in CI, which must have them all."""
+    if os.environ.get("CI"):
+        pytest.fail(reason)
+    pytest.skip(reason)
+
+
+def pytest_addoption(parser):
+    parser.addoption("--require-gpu", action="store_true", help="fail if no physical GPU works")
+
+
+@pytest.fixture(scope="session")
+def emulate():
+    if reason := emulator.missing_tool():
+        unavailable(reason)
+    return emulator.emulate
+
+
+@pytest.fixture
+def machine(emulate):
+    with emulate() as emulated:
+        yield emulated
+
+
+def _cuda(request):
+    if request.param == "emulated":
+        request.getfixturevalue("machine")
+    elif len(gf.devices()) == 1:
+        (pytest.fail if request.config.option.require_gpu else pytest.skip)("no physical GPU works")
+    return gf.devices()[1]
+
+
+GPUS = ["emulated", pytest.param("cuda", marks=pytest.mark.gpu)]
+
+
+@pytest.fixture(params=GPUS)
+def gpu(request):
+    """The name of an emulated GPU, then of a physical one."""
+    return _cuda(request)
+
+
+@pytest.fixture(params=["cpu", *GPUS])
+def device(request):
+    """Run the test on each back end. Results stay NumPy arrays."""
+    name = "cpu" if request.param == "cpu" else _cuda(request)
+    with gf.config(device=name):
+        yield name
+
+
+@pytest.fixture
+def cpu():
+    with gf.config(device="cpu"):
+        yield
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(20010402)
+
+
+@pytest.fixture(scope="session")
+def data():
+    if not REFERENCE_DATA.is_dir():
+        unavailable("the reference data are absent; set GPUFRACTAL_TEST_DATA to their folder")
+    return REFERENCE_DATA
+
+
+@pytest.fixture(scope="session")
+def meuse(data):
+    """Read a table of the Meuse survey or of gstat's answers, with its x and y as `points`."""
+
+    def read(name="meuse"):
+        table = np.genfromtxt(data / "meuse" / f"{name}.csv", delimiter=",", names=True, dtype=None)
+        columns = {column: table[column] for column in table.dtype.names}
+        if "x" in columns:
+            columns["points"] = np.column_stack([table["x"], table["y"]]).astype(float)
+        return columns
+
+    return read
