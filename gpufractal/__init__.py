@@ -12,10 +12,15 @@ from gpufractal._version import __version__
 if TYPE_CHECKING:
     from gpufractal import hurst, models
     from gpufractal.backend import config, devices, to_device, to_numpy
+    from gpufractal.ensemble.experiment import run_experiment
+    from gpufractal.ensemble.mapping import map_ensemble
     from gpufractal.generate.fields import fbm_field, gaussian_field
     from gpufractal.generate.series import fbm, fgn
+    from gpufractal.hurst._dimension import box_dimension, similarity_dimension
     from gpufractal.hurst._methods import estimate_hurst
+    from gpufractal.hurst._porosity import density_porosity
     from gpufractal.hurst._power import periodogram, wosa
+    from gpufractal.hurst._surface import surface_hurst
     from gpufractal.inputs.grid import Grid
     from gpufractal.kriging.cokriging import Cokriging
     from gpufractal.kriging.collocated import CollocatedCokriging
@@ -31,10 +36,15 @@ if TYPE_CHECKING:
 _SUBPACKAGES = ("hurst", "models")
 _HOMES = {
     "backend": ("config", "devices", "to_device", "to_numpy"),
+    "ensemble.experiment": ("run_experiment",),
+    "ensemble.mapping": ("map_ensemble",),
     "generate.fields": ("fbm_field", "gaussian_field"),
     "generate.series": ("fbm", "fgn"),
+    "hurst._dimension": ("box_dimension", "similarity_dimension"),
     "hurst._methods": ("estimate_hurst",),
+    "hurst._porosity": ("density_porosity",),
     "hurst._power": ("periodogram", "wosa"),
+    "hurst._surface": ("surface_hurst",),
     "inputs.grid": ("Grid",),
     "kriging.cokriging": ("Cokriging",),
     "kriging.collocated": ("CollocatedCokriging",),
@@ -59,7 +69,9 @@ __all__ = [
     "NormalScore",
     "RBFInterpolator",
     "__version__",
+    "box_dimension",
     "config",
+    "density_porosity",
     "devices",
     "empirical_variogram",
     "estimate_hurst",
@@ -71,8 +83,12 @@ __all__ = [
     "fit_variogram",
     "gaussian_field",
     "hurst",
+    "map_ensemble",
     "models",
     "periodogram",
+    "run_experiment",
+    "similarity_dimension",
+    "surface_hurst",
     "to_device",
     "to_numpy",
     "wosa",

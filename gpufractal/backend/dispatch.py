@@ -30,6 +30,8 @@ class Placement:
 
     def including(self, *inputs: Any) -> "Placement":
         """Send results to the GPU if one of these later inputs is there."""
+        if settings.current().resident:
+            return Placement(self.backend, self.backend)
         index = _input_gpu(inputs)
         return self if index is None else Placement(self.backend, detect.backend(index))
 
@@ -77,7 +79,7 @@ def place(device: str | None, *inputs: Any) -> Placement:
         backend = detect.backend(index)
     else:
         backend = detect.automatic() or host_backend()
-    if device is not None and device.startswith("cuda"):
+    if settings.current().resident if device is None else device.startswith("cuda"):
         return Placement(backend, backend)
     return Placement(backend, host_backend() if index is None else detect.backend(index))
 

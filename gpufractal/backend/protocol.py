@@ -74,6 +74,11 @@ class Kernels(Protocol):
         `stencil` turns consecutive samples into coefficients of a polynomial about their middle.
         """
 
+    def window_statistics(
+        self, x: Array, integrate: bool, statistic: int, scales: Array, out: Array
+    ) -> None:
+        """Fill (rows, scales) from the series `x`, or their running sums; see `backend.windows`."""
+
     def radial_matrix(self, radial: Radial, a: Array, b: Array, out: Array) -> None:
         """Set out[i, j] = phi(a[:, i] - b[:, j]). Coordinates are (ndim, n)."""
 

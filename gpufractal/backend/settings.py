@@ -15,6 +15,8 @@ class Settings:
     device: str | None = None
     workers: int | None = None
     memory: int | None = None
+    resident: bool = False
+    """Leave results on the device that made them, as if each call had named it."""
 
 
 _current = ContextVar("gpufractal_settings", default=Settings())  # noqa: B039 (frozen)
@@ -22,6 +24,15 @@ _current = ContextVar("gpufractal_settings", default=Settings())  # noqa: B039 (
 
 def current() -> Settings:
     return _current.get()
+
+
+@contextmanager
+def using(settings: Settings) -> Iterator[None]:
+    token = _current.set(settings)
+    try:
+        yield
+    finally:
+        _current.reset(token)
 
 
 def check_device(device: object, source: str = "device") -> str:
@@ -83,14 +94,11 @@ def config(
     (100, 1024)
     """
     outer = current()
-    token = _current.set(
-        Settings(
-            outer.device if device is None else check_device(device),
-            outer.workers if workers is None else _checks.integer("workers", workers, 1),
-            outer.memory if memory is None else _parse_memory(memory),
-        )
+    inner = Settings(
+        outer.device if device is None else check_device(device),
+        outer.workers if workers is None else _checks.integer("workers", workers, 1),
+        outer.memory if memory is None else _parse_memory(memory),
+        outer.resident,
     )
-    try:
+    with using(inner):
         yield
-    finally:
-        _current.reset(token)

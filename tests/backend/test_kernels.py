@@ -9,6 +9,7 @@ import gpufractal as gf
 from gpufractal.backend import Systems, place, to_numpy
 from gpufractal.backend.pairs import bin_pairs
 from gpufractal.backend.radial import Profile, Term, pack
+from gpufractal.backend.windows import Statistic
 from gpufractal.hurst._nodes import STENCIL
 from gpufractal.models import _matern
 
@@ -251,3 +252,16 @@ def test_local_weights(backend, ndim, p, k, rng):
             solution = np.linalg.solve(np.block([[matrix, rows.T], [rows, np.zeros((p, p))]]), right)
             close(weights[:, t, :n], solution[:n].T, factor=1e5)
             assert_allclose(notes[0, t], solution[:, 0] @ right[:, 0], rtol=1e-8, atol=1e-10)
+
+
+@DTYPES
+@pytest.mark.parametrize("integrate", [True, False])
+@pytest.mark.parametrize("statistic", Statistic)
+def test_window_statistics_match_the_cpu(backend, statistic, integrate, dtype, rng):
+    """tests/hurst/test_textbook.py holds the plain loops."""
+    x = rng.normal(size=(11, 300)).astype(dtype)
+    x[4, 40:80] = 1.0
+    args = x, integrate, int(statistic), np.array([8, 12, 50, 149]), blank(11, 4)
+    found = run(backend, "window_statistics", *args)[-1]
+    assert np.isfinite(found).all()
+    assert_allclose(found, run(place("cpu").backend, "window_statistics", *args)[-1], rtol=1e-10)

@@ -11,6 +11,7 @@ from gpufractal.backend.cpu.series import (
     standardize,
     taper_segments,
 )
+from gpufractal.backend.cpu.windows import window_statistics
 
 __all__ = [
     "bin_sums",
@@ -23,4 +24,5 @@ __all__ = [
     "random_fill",
     "standardize",
     "taper_segments",
+    "window_statistics",
 ]

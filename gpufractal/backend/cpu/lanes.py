@@ -188,6 +188,7 @@ def _total(context: Any, x: Any) -> Any:
 
 fma = intrinsic(lambda context, a, b, c: _llvm("llvm.fmuladd", a, b, c))
 sqrt = intrinsic(lambda context, x: _llvm("llvm.sqrt", x))
+floor = intrinsic(lambda context, x: _llvm("llvm.floor", x))
 magnitude = intrinsic(lambda context, x: _llvm("llvm.fabs", x))
 bits_of = intrinsic(lambda context, x: _reinterpret(x, types.float64, types.uint64, ir.IntType(64)))
 from_bits = intrinsic(

@@ -40,7 +40,7 @@ class Buffers:
 def chunks(count: int, item_bytes: int) -> list[slice]:
     size = max(TILE_BYTES // item_bytes, 1)
     if item_bytes < 4 * TILE_BYTES:
-        size += -size % 4
+        size += -size % 8  # kernels take series eight at a time
     return [slice(start, min(start + size, count)) for start in range(0, count, size)]
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from gpufractal.backend.cuda.sources import BLOCK, KERNELS, OPTIONS, source
 from gpufractal.backend.protocol import Array, Radial, Systems
+from gpufractal.backend.windows import Statistic
 
 _REAL = {"float32": "float", "float64": "double"}
 _BLOCKS_PER_PROCESSOR = 16
@@ -107,3 +108,20 @@ class CudaKernels:
         work = self._cupy.empty((slots, min(blocks * BLOCK, count)), np.float64)
         args = *_radial(radial), *systems, ndim, count, k, p, r, work, work.shape[1]
         self._launch("local", "local_weights", blocks, *args, weights, notes)
+
+    def window_statistics(
+        self, x: Array, integrate: bool, statistic: int, scales: Array, out: Array
+    ) -> None:
+        xp, (rows, n) = self._cupy, x.shape
+        paths = xp.zeros((n + integrate, rows), np.float64)
+        paths[int(integrate) :] = (xp.cumsum(x, axis=1, dtype=np.float64) if integrate else x).T
+        if statistic in (Statistic.BRIDGE_RANGE, Statistic.BOXES):
+            paths -= paths.min(axis=0)
+            paths /= paths.max(axis=0)
+        # With few series, the windows of each are shared out so that the device still fills.
+        parts = max(1, min(self._most_blocks * BLOCK // out.size, n // 64))
+        sums = xp.empty((2, scales.size, parts, rows), np.float64)
+        args = paths, len(paths) - 1, rows, statistic, scales, scales.size, parts, sums
+        self._launch("windows", "window_statistics", _blocks(out.size * parts), *args)
+        totals = sums.sum(axis=2)
+        out[:] = (totals[0] / totals[1]).T

@@ -19,6 +19,7 @@ KERNELS = {
         *_both("standardize", "taper_segments", "power_sum", "bin_sums"),
         "curve_minimum",
     ),
+    "windows": ("window_statistics",),
     "radial": ("radial_matrix", "radial_product"),
     "pairs": ("pair_sums",),
     "local": ("local_weights",),

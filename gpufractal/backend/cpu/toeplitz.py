@@ -1,0 +1,32 @@
+"""The Levinson-Durbin recursion. It is sequential, so every device takes it from the host."""
+
+import math
+
+import numpy as np
+
+from gpufractal.backend.cpu.jit import summing
+from gpufractal.backend.protocol import Host
+
+
+@summing
+def levinson(covariance: Host) -> tuple[Host, float, float]:
+    """Return the last prediction-error filter, its error variance, and the log-determinant."""
+    n = covariance.size
+    forward, backward = np.zeros(n), np.zeros(n)  # `backward` ends with the filter reversed
+    forward[0] = backward[n - 1] = 1.0
+    variance = covariance[0]
+    log_determinant = math.log(variance)
+    lagged = covariance[1:]
+    for k in range(1, n):
+        mirror = backward[n - 1 - k :]
+        known = mirror[1:]
+        excess = 0.0
+        for j in range(k):
+            excess += known[j] * lagged[j]
+        reflection = -excess / variance
+        for j in range(k + 1):
+            ahead, behind = forward[j], mirror[j]
+            forward[j], mirror[j] = ahead + reflection * behind, behind + reflection * ahead
+        variance *= 1.0 - reflection * reflection
+        log_determinant += math.log(variance)
+    return forward, variance, log_determinant

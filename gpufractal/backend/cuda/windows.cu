@@ -1,0 +1,121 @@
+// Statistics of windows of a path; backend/windows.py has the contract. Twin of cpu/windows.py.
+
+enum Statistic {
+    RESCALED_RANGE,
+    RESCALED_RANGE_DETRENDED,
+    POX,
+    POX_DETRENDED,
+    FLUCTUATION_LINEAR,
+    FLUCTUATION_QUADRATIC,
+    BRIDGE_DEVIATION,
+    BRIDGE_RANGE,
+    BOXES,
+    SQUARED_STEP,
+    SQUARED_STEP_CENTRED,
+    BLOCK_VARIANCE
+};
+
+// Paths are stored as (time, series), so the threads of a warp read consecutive addresses.
+struct Window {
+    const double* first;
+    index_t stride, size;
+    __device__ double operator[](index_t t) const { return first[t * stride]; }
+    __device__ double rise() const { return (*this)[size] - (*this)[0]; }
+};
+
+// The range of the path about the parabola through its ends with this second difference.
+__device__ inline double range_about(const Window& window, double bend) {
+    const double start = window[0], slope = window.rise() / window.size;
+    double low = 0.0, high = 0.0;
+    for (index_t t = 1; t < window.size; ++t) {
+        const double y = window[t] - start - t * (slope + 0.5 * bend * (t - window.size));
+        low = fmin(low, y);
+        high = fmax(high, y);
+    }
+    return high - low;
+}
+
+// Zero where the steps have no deviation beyond rounding.
+__device__ inline double rescaled_range(const Window& window, bool detrended) {
+    const double s = window.size, slope = window.rise() / s;
+    double bridge = 0.0, area = 0.0, squares = 0.0;
+    for (index_t t = 1; t <= window.size; ++t) {
+        const double step = window[t] - window[t - 1] - slope;
+        bridge += step;
+        area += bridge;
+        squares += step * step;
+    }
+    const double rounding = 2e-15 * (fabs(window[0]) + fabs(window[window.size]));
+    const double smallest = rounding * rounding * s + (detrended ? 1e-13 * squares : 0.0);
+    const double bend = detrended ? -12.0 * area / (s * (s * s - 1.0)) : 0.0;
+    squares += bend * area;
+    return squares > smallest ? range_about(window, bend) * sqrt(s / squares) : 0.0;
+}
+
+// The mean square of the bridge about a polynomial of this order.
+__device__ inline double fluctuation(const Window& window, int order) {
+    const double s = window.size, spread = (s * s - 1.0) / 12.0;
+    const double start = window[0], slope = window.rise() / s;
+    double squares = 0.0, level = 0.0, tilt = 0.0, bend = 0.0;
+    for (index_t t = 1; t < window.size; ++t) {
+        const double y = window[t] - start - t * slope, u = t - 0.5 * (s + 1.0);
+        squares += y * y;
+        level += y;
+        tilt += y * u;
+        bend += y * (u * u - spread);
+    }
+    squares -= level * level / s;
+    if (order >= 1) squares -= tilt * tilt / (s * spread);
+    if (order == 2) squares -= 15.0 * bend * bend / (s * spread * (s * s - 4.0));
+    return fmax(squares, 0.0) / s;
+}
+
+__device__ inline double boxes_met(const Window& window, double boxes_high) {
+    double low = window[0], high = low;
+    for (index_t t = 1; t <= window.size; ++t) {
+        low = fmin(low, window[t]);
+        high = fmax(high, window[t]);
+    }
+    return fmax(ceil(high * boxes_high - 1e-9) - floor(low * boxes_high + 1e-9), 1.0);
+}
+
+// A thread takes every `parts`-th window of one series at one scale. `sums` is
+// (2, scales, parts, rows): the sum of the statistic, and the count of windows.
+__global__ void window_statistics(const double* paths, index_t steps, index_t rows,
+                                  index_t statistic, const index_t* scales, index_t scale_count,
+                                  index_t parts, double* sums) {
+    const index_t items = scale_count * parts * rows;
+    for (index_t item = first_thread(); item < items; item += all_threads()) {
+        const index_t row = item % rows, part = item / rows % parts, s = scales[item / rows / parts];
+        const bool pox = statistic == POX || statistic == POX_DETRENDED;
+        const bool every = statistic == SQUARED_STEP || statistic == SQUARED_STEP_CENTRED;
+        const index_t apart = every ? 1 : pox ? s / 2 : s;
+        double centre = 0.0;
+        if (statistic == SQUARED_STEP_CENTRED || statistic == BLOCK_VARIANCE) {
+            const Window whole = {paths + row, rows, every ? steps : steps / s * s};
+            centre = whole.rise() * s / whole.size;
+        }
+        double total = 0.0, count = 0.0;
+        for (index_t a = part * apart; a + s <= steps; a += parts * apart) {
+            const Window window = {paths + a * rows + row, rows, s};
+            if (statistic <= POX_DETRENDED) {
+                const double ratio = rescaled_range(window, statistic % 2);
+                if (ratio == 0.0) continue;
+                total += pox ? log(ratio) : ratio;
+            } else if (statistic <= BRIDGE_DEVIATION) {
+                const double square = fluctuation(window, statistic % 3);
+                total += statistic == BRIDGE_DEVIATION ? sqrt(square) : square;
+            } else if (statistic == BRIDGE_RANGE) {
+                total += range_about(window, 0.0);
+            } else if (statistic == BOXES) {
+                total += boxes_met(window, (double)steps / s);
+            } else {
+                const double step = window.rise() - centre;
+                total += step * step;
+            }
+            count += 1.0;
+        }
+        sums[item] = total;
+        sums[items + item] = count;
+    }
+}

@@ -1,0 +1,64 @@
+"""The places at which to predict, read a tile at a time."""
+
+from typing import Any
+
+import numpy as np
+
+from gpufractal.backend import Array, Backend, beside, device_array, to_numpy
+from gpufractal.inputs.arrays import real_array, require_finite
+from gpufractal.inputs.grid import Grid
+
+
+def _finite(name: str, array: Array) -> Array:
+    """Check an array where it lies, and fetch it only to name a bad entry."""
+    if device_array(array) is not None:
+        with array.device:
+            if bool((array - array == 0).all()):
+                return array
+    require_finite(name, to_numpy(array), "Remove that target.")
+    return array
+
+
+class Targets:
+    """Points or a Grid. A grid's nodes are never listed whole."""
+
+    def __init__(self, targets: Any, ndim: int, name: str = "targets") -> None:
+        self.grid = targets if isinstance(targets, Grid) else None
+        self.shape: tuple[int, ...]
+        if self.grid is not None:
+            if self.grid.ndim != ndim:
+                raise ValueError(f"The grid has {self.grid.ndim} axes, but the data are {ndim}-D")
+            self.shape, self.count = self.grid.shape, self.grid.size
+            return
+        array = real_array(name, targets)
+        if array.ndim == 1 and (ndim == 1 or array.size == 0):
+            array = array.reshape(array.size, ndim)
+        if array.ndim != 2 or array.shape[1] != ndim:
+            raise ValueError(
+                f"{name} must have shape (n, {ndim}) to match the data, got {array.shape}"
+            )
+        self._points = _finite(name, array)
+        self.shape, self.count = (len(array),), len(array)
+
+    def coordinates(self, backend: Backend, rows: slice) -> Array:
+        """Return one tile as (ndim, rows) on the device."""
+        if self.grid is None:
+            return backend.asarray(self._points[rows].T, np.float64)
+        xp, grid = backend.xp, self.grid
+        out = xp.empty((grid.ndim, rows.stop - rows.start))
+        index = xp.arange(rows.start, rows.stop)
+        for axis in reversed(range(grid.ndim)):
+            out[axis] = grid.origin[axis] + grid.spacing[axis] * (index % grid.shape[axis])
+            index //= grid.shape[axis]
+        return out
+
+    def columns(self, name: str, values: Any, width: int) -> Array:
+        """Check values given at the targets, and return them as (count, width)."""
+        array = real_array(name, values)
+        leading = {self.shape, (self.count,)}
+        allowed = {(*shape, width) for shape in leading} | (leading if width == 1 else set())
+        if array.shape not in allowed:
+            wanted = self.shape if width == 1 else (*self.shape, width)
+            raise ValueError(f"{name} must have shape {wanted}, got {array.shape}")
+        with beside(array):
+            return _finite(name, array).reshape(self.count, width)
