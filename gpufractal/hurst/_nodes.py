@@ -1,0 +1,51 @@
+"""The values of H at which every table is built, and the way between them."""
+
+from typing import Any
+
+import numpy as np
+
+from gpufractal.backend import Array, Backend, Host
+
+LOWEST, HIGHEST = 0.001, 0.999
+COUNT = 32
+
+# Expected curves bend sharply as H nears 0, so nodes crowd there: H = WIDTH softplus(u) - SHIFT.
+_WIDTH, _SHIFT = 0.15, 0.01
+_FIRST, _LAST = (float(np.log(np.expm1((h + _SHIFT) / _WIDTH))) for h in (LOWEST, HIGHEST))
+_STEP = (_LAST - _FIRST) / (COUNT - 1)
+
+STENCIL = np.ascontiguousarray(np.linalg.inv(np.vander(np.arange(-3.0, 4.0), increasing=True)))
+
+
+def hurst_at(xp: Any, position: Array) -> Array:
+    """Convert a fractional node index to H."""
+    return _WIDTH * xp.log1p(xp.exp(_FIRST + _STEP * position)) - _SHIFT
+
+
+def position_of(xp: Any, hurst: Array) -> Array:
+    return (xp.log(xp.expm1((hurst + _SHIFT) / _WIDTH)) - _FIRST) / _STEP
+
+
+HURSTS: Host = hurst_at(np, np.arange(COUNT, dtype=np.float64))
+
+
+def refine(table: Host, positions: Host, derivative: int = 0) -> Host:
+    """Interpolate a table with one row for each node, or its derivative in H."""
+    from scipy.interpolate import make_interp_spline
+
+    return make_interp_spline(HURSTS, table, k=5)(hurst_at(np, positions), derivative)
+
+
+def minimise(backend: Backend, stencil: Array, curves: Array) -> tuple[Array, Array]:
+    """Return the position and the value of the least point of each row, given at the nodes."""
+    position, value = backend.xp.empty(len(curves)), backend.xp.empty(len(curves))
+    backend.kernels.curve_minimum(curves, stencil, position, value)
+    return position, value
+
+
+def between(xp: Any, table: Array, position: Array) -> Array:
+    """Interpolate the rows of a table linearly. A position that is NaN gives NaN."""
+    below = xp.fmin(xp.fmax(xp.floor(position), 0.0), COUNT - 2.0)
+    index, fraction = below.astype(np.int64), position - below
+    low = table[index]
+    return low + (table[index + 1] - low) * fraction.reshape(-1, *[1] * (table.ndim - 1))

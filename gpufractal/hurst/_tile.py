@@ -1,0 +1,94 @@
+"""A tile of series, reduced to a few numbers for each.
+
+Work on samples runs in chunks that fit the cache. Work on the reduced numbers runs once for the
+whole tile, where the interpreter's share is small.
+"""
+
+from collections.abc import Callable, Hashable, Iterable
+from typing import Any, NamedTuple, TypeVar
+
+from gpufractal.backend import Array, Backend, Scratch
+
+T = TypeVar("T")
+
+
+class _Memo:
+    def __init__(self, backend: Backend, scratch: Scratch, count: int) -> None:
+        self.backend, self.scratch, self._count = backend, scratch, count
+        self._known: dict[Hashable, Any] = {}
+
+    def __len__(self) -> int:
+        return self._count
+
+    def once(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """Share one result among the estimators that need it."""
+        if key not in self._known:
+            self._known[key] = compute()
+        return self._known[key]
+
+
+class Chunk(_Memo):
+    """Standardised series `x`: the `rows` of a tile."""
+
+    def __init__(self, backend: Backend, scratch: Scratch, series: Array, rows: slice) -> None:
+        super().__init__(backend, scratch, len(series))
+        self.rows = rows
+        self.x = scratch("standardized", series.shape, series.dtype)
+        self.summary = backend.xp.empty((2, len(series)))
+        backend.kernels.standardize(series, self.x, self.summary)
+
+
+class Measure(NamedTuple):
+    """`width` float64 numbers for each series, which `fill(chunk, out)` computes."""
+
+    key: Hashable
+    width: int
+    fill: Callable[[Chunk, Array], object]
+    item_bytes: int
+
+
+def scratch_bytes(measures: Iterable[Measure], series_bytes: int) -> int:
+    """Bound the scratch space for one series, with room to work on the results."""
+    distinct = {m.key: m for m in sorted(measures, key=lambda m: m.item_bytes)}.values()
+    return 2 * series_bytes + 2048 + sum(m.item_bytes + 32 * m.width for m in distinct)
+
+
+def tile_rows(n: int) -> int:
+    """Return how many series make a CPU tile."""
+    return min(max((1 << 20) // n, 1), 4096)
+
+
+class Tile(_Memo):
+    """The `rows` of an ensemble, which `read` gives a chunk at a time, and may give again."""
+
+    def __init__(
+        self, backend: Backend, scratch: Scratch, read: Callable[[slice], Array], rows: slice
+    ) -> None:
+        super().__init__(backend, scratch, rows.stop - rows.start)
+        self._read, self._first = read, rows.start
+        self._whole: Chunk | None = None
+        self._summary = backend.xp.empty((2, len(self)))
+        self.roughness, self.factor = self._summary[0], self._summary[1]
+        """The two outputs of the `standardize` kernel, once anything has been measured."""
+
+    def _chunk(self, part: slice) -> Chunk:
+        if self._whole is not None:
+            return self._whole
+        series = self._read(slice(self._first + part.start, self._first + part.stop))
+        chunk = Chunk(self.backend, self.scratch, series, part)
+        self._summary[:, part] = chunk.summary
+        if len(chunk) == len(self):
+            self._whole = chunk
+        return chunk
+
+    def measure(self, *measures: Measure) -> list[Array]:
+        """Return each measure as (rows, width), making those not yet known in one pass."""
+        missing = {m.key: m for m in measures if m.key not in self._known}
+        if missing:
+            results = {key: self.backend.xp.empty((len(self), m.width)) for key, m in missing.items()}
+            for part in self.backend.chunks(len(self), max(m.item_bytes for m in missing.values())):
+                chunk = self._chunk(part)
+                for key, measure in missing.items():
+                    measure.fill(chunk, results[key][part])
+            self._known.update(results)
+        return [self._known[measure.key] for measure in measures]
