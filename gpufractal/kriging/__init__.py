@@ -1,0 +1,1 @@
+"""The kriging family, and conditional simulation."""

@@ -1,0 +1,267 @@
+"""`Kriging`."""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, Self, overload
+
+import numpy as np
+
+from gpufractal import _checks
+from gpufractal.backend import Array, Host, Placement
+from gpufractal.generate.joint import JointField
+from gpufractal.generate.sampler import Request
+from gpufractal.inputs.arrays import finite_array, require_finite
+from gpufractal.inputs.globe import Metric
+from gpufractal.inputs.grid import Grid
+from gpufractal.inputs.scattered import Samples, point_array, read_samples
+from gpufractal.kriging import simulation
+from gpufractal.kriging.engine import CURE, Engine, as_variance
+from gpufractal.kriging.sites import Neighbourhood, TargetSites, located, require_valid
+from gpufractal.linalg.fitted import Fitted
+from gpufractal.linalg.local import report
+from gpufractal.linalg.problem import Answer
+from gpufractal.models import Model
+from gpufractal.models._base import check_model
+
+
+@dataclass(frozen=True, eq=False)
+class CrossValidation:
+    """Each datum predicted from the others.
+
+    Attributes
+    ----------
+    prediction, residual : array
+        Shaped as the values; the residual is observed less predicted.
+    variance : array
+        ``(n,)``: the variance of the residual, measurement error included.
+    rmse : float or array
+        Over the data that have a prediction; one for each column.
+    rows : array
+        The row of the input that each entry is, as omitted and merged points have none.
+    """
+
+    prediction: Array = field(repr=False)
+    variance: Array = field(repr=False)
+    residual: Array = field(repr=False)
+    rmse: Array
+    rows: Array = field(repr=False)
+
+
+def check_block(block: Any, ndim: int, metric: Metric) -> Host:
+    if metric.on_globe:
+        raise ValueError("Block kriging needs projected coordinates, not longitude and latitude")
+    offsets = point_array("block", block)
+    if offsets.shape[1] != ndim or not len(offsets):
+        raise ValueError(f"block must hold offsets of shape (b, {ndim}), got {offsets.shape}")
+    require_finite("block", offsets, "Correct that offset.")
+    return offsets
+
+
+class Kriging(Fitted[Engine]):
+    """Simple, ordinary and universal kriging, global or in moving neighbourhoods.
+
+    Parameters
+    ----------
+    model : gpufractal.models.Model
+    mean : float or array_like, optional
+        The known mean, or one for each column of values, for simple kriging.
+    degree : int
+        Of the polynomial trend: 0 is ordinary kriging, and 1 or more universal.
+    neighbors : int, optional
+        Use only this many nearest data for each target.
+    max_distance : float, optional
+        Use only the data within this distance. With anisotropy, both measure distance as the
+        model does, in units of its major axis. A target whose neighbours are absent or do not
+        determine the trend is NaN, with one `AccuracyWarning` for the call; in simple kriging a
+        target with none gets the mean and the sill.
+    distance : {"euclidean", "great-circle", "chordal"}
+        The last two take points as (longitude, latitude) in degrees, and ranges in km.
+    device : {"auto", "cpu", "cuda", "cuda:N"}, optional
+        Chosen at `fit`. The factors stay there.
+
+    Examples
+    --------
+    >>> k = gf.Kriging(gf.models.Power(1.0, 1.0)).fit([0, 4], [10, 30])
+    >>> k.predict([1, 2], return_variance=True)
+    (array([15., 20.]), array([1.5, 2. ]))
+    """
+
+    _field: tuple[Grid, JointField] | None = None
+
+    def __init__(
+        self,
+        model: Model,
+        *,
+        mean: Any = None,
+        degree: int = 0,
+        neighbors: int | None = None,
+        max_distance: float | None = None,
+        distance: str = "euclidean",
+        device: str | None = None,
+    ) -> None:
+        self.model, self.device = check_model(model), device
+        self.degree = _checks.integer("degree", degree, 0)
+        self.mean = None if mean is None else finite_array("mean", mean).copy()[()]
+        self._neighbourhood = Neighbourhood.checked(neighbors, max_distance)
+        self._metric = Metric(distance)
+        if mean is not None and self.degree:
+            raise ValueError("Give a known mean or a trend's degree, not both")
+        if mean is not None and math.isinf(model.total_sill):
+            raise ValueError(f"Simple kriging needs a sill, which {model} lacks; leave out mean")
+        if self._metric.on_globe and self.degree > 1:
+            raise ValueError("With longitude and latitude the degree is 0 or 1")
+
+    def __repr__(self) -> str:
+        trend = f"degree={self.degree}" if self.mean is None else f"mean={self.mean}"
+        data = "not fitted" if self._data is None else f"{len(self._data)} points"
+        return f"Kriging({self.model}, {trend}, neighbors={self._neighbourhood.count}, {data})"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"_field": None}
+
+    def fit(
+        self,
+        points: Any,
+        values: Any,
+        *,
+        drift: Any = None,
+        error_variance: Any = 0.0,
+        duplicates: str = "raise",
+        nan_policy: str = "raise",
+    ) -> Self:
+        """Take the data and factor their system.
+
+        Parameters
+        ----------
+        points : array_like
+            ``(n, ndim)`` in 1 to 4 dimensions, or ``(n,)``.
+        values : array_like
+            ``(n,)``, or ``(n, m)`` for variables that share the model and one factorisation.
+        drift : array_like, optional
+            External drift at the points, ``(n,)`` or ``(n, q)``.
+        error_variance : float or array_like
+            Variance of the measurement error, for all the points or for each. Predictions are of
+            the true value, so they no longer pass through the data.
+        duplicates : {"raise", "mean"}
+            What to do with different values at one point that have no measurement error.
+        nan_policy : {"raise", "omit"}
+        """
+        samples = read_samples(points, values, nan_policy=nan_policy, noise=error_variance, drift=drift)
+        samples = located(samples, self._metric, duplicates)
+        require_valid(self.model, samples.points.shape[1], self._metric)
+        if self.mean is not None:
+            if drift is not None:
+                raise ValueError("Give a known mean or a drift, not both")
+            if self.mean.shape not in ((), samples.value_shape):
+                raise ValueError(f"mean must be one number, or have shape {samples.value_shape}")
+            samples = replace(samples, values=samples.values - self.mean.reshape(-1))
+        self._install(samples, points, values, drift)
+        self._field = None
+        return self
+
+    def _build(self, where: Placement, data: Samples) -> Engine:
+        degree = self.degree if self.mean is None else -1
+        return Engine(where.backend, self.model, data, degree, self._neighbourhood, self._metric)
+
+    def _offset(self) -> Host:
+        return np.zeros(1) if self.mean is None else self.mean.reshape(-1)
+
+    @overload
+    def predict(
+        self, targets: Any, *, return_variance: Literal[False] = ..., drift: Any = ..., block: Any = ...
+    ) -> Array: ...
+
+    @overload
+    def predict(
+        self, targets: Any, *, return_variance: Literal[True], drift: Any = ..., block: Any = ...
+    ) -> tuple[Array, Array]: ...
+
+    def predict(
+        self, targets: Any, *, return_variance: bool = False, drift: Any = None, block: Any = None
+    ) -> Array | tuple[Array, Array]:
+        """Predict at points ``(t, ndim)`` or on a `Grid`.
+
+        Parameters
+        ----------
+        return_variance : bool
+            Also return the kriging variance, nugget included, which all columns share.
+        drift : array_like, optional
+            The external drift at the targets; for blocks, its mean over each.
+        block : array_like, optional
+            Offsets ``(b, ndim)``: predict the mean over those points around each target.
+
+        Returns
+        -------
+        prediction : array
+            ``(t,)`` or ``grid.shape``, then the axis of columns if the values had one.
+        variance : array
+            ``(t,)`` or ``grid.shape``.
+        """
+        where, engine = self._ready(targets, drift)
+        backend, samples = where.backend, engine.samples
+        sites = TargetSites(targets, samples, self._metric, drift)
+        offsets = None if block is None else check_block(block, samples.points.shape[1], self._metric)
+        columns = samples.values.shape[1]
+        prediction = where.empty((sites.count, columns))
+        variance = where.empty((sites.count * bool(return_variance),))
+        with backend.activate():
+            wanted, total = engine.point if offsets is None else engine.block(offsets)
+            mean = backend.asarray(self._offset())
+
+            def deliver(rows: slice, answer: Answer) -> None:
+                where.store(prediction, rows, answer.values[0] + mean)
+                if return_variance:
+                    where.store(variance, rows, as_variance(backend.xp, total, answer.reduction))
+
+            trouble = engine.krige(engine.prepared, columns, sites, wanted, return_variance, deliver)
+        report(trouble, sites.count, CURE)
+        prediction = prediction.reshape(*sites.shape, *samples.value_shape)
+        return (prediction, variance.reshape(sites.shape)) if return_variance else prediction
+
+    def cross_validate(self) -> CrossValidation:
+        """Leave out each datum in turn. A global system needs no new factorisation for it."""
+        where, engine = self._ready()
+        backend, xp, shape = where.backend, where.backend.xp, engine.samples.value_shape
+        with backend.activate(), np.errstate(invalid="ignore"):
+            residual, variance = engine.leave_one_out()
+            prediction = engine.values.T + backend.asarray(self._offset()) - residual
+            found = ~xp.isnan(residual)
+            rmse = xp.sqrt((xp.where(found, residual, 0.0) ** 2).sum(axis=0) / found.sum(axis=0))
+            arrays = prediction.reshape(-1, *shape), variance, residual.reshape(-1, *shape)
+            return CrossValidation(*map(where.deliver, (*arrays, rmse.reshape(shape), engine.samples.rows.copy())))
+
+    def simulate(
+        self,
+        targets: Any,
+        *,
+        size: int | None = None,
+        rng: int | np.random.Generator | None = None,
+        start: int = 0,
+        drift: Any = None,
+    ) -> Array:
+        """Draw Gaussian fields that honour the data.
+
+        With a global system they have exactly the conditional distribution; with neighbourhoods,
+        the mean and error covariance of that local kriging. A `Grid` uses the FFT, wherever the
+        data lie. Scattered targets use a dense factor, which limits them to some ten thousand.
+        `size`, `rng` and `start` are as for `fgn`.
+
+        Returns
+        -------
+        array
+            ``(size, t)`` or ``(size, *grid.shape)``, without the first axis if `size` is None.
+        """
+        where, engine = self._ready(targets, drift)
+        if engine.samples.values.shape[1] != 1:
+            raise ValueError("simulate takes one variable; fit each column of values on its own")
+        sites = TargetSites(targets, engine.samples, self._metric, drift)
+        request = Request(where, sites.shape, size, rng, start, np.float64)
+        with where.backend.activate():
+            # An ensemble is drawn in many calls on one grid, and they share its embedding.
+            known = self._field
+            if known is not None and known[0] == sites.grid:
+                joint = known[1]
+            else:
+                joint = simulation.joint_field(engine, self.model, sites, self._metric)
+                self._field = None if sites.grid is None else (sites.grid, joint)
+            return simulation.simulate(engine, joint, sites, float(self._offset()[0]), request)

@@ -1,0 +1,164 @@
+"""`RBFInterpolator`."""
+
+from typing import Any
+
+import numpy as np
+
+from gpufractal import _checks
+from gpufractal._errors import warn
+from gpufractal.backend import Array, Host, Placement, Scratch, to_numpy
+from gpufractal.inputs.scattered import merge_duplicates, read_samples
+from gpufractal.inputs.targets import Targets
+from gpufractal.linalg.fitted import Fitted
+from gpufractal.linalg.local import report
+from gpufractal.linalg.problem import Functional, Sites
+from gpufractal.rbf.engine import Engine, Recipe
+from gpufractal.rbf.functions import FUNCTIONS, Gradient, Laplacian
+
+
+def _check_epsilon(epsilon: float | str | None, kernel: str) -> float | None:
+    shaped = FUNCTIONS[kernel].shaped
+    if epsilon is None and shaped:
+        raise ValueError(f"The {kernel} kernel needs epsilon: give an inverse length, or 'auto'")
+    if epsilon is None or (isinstance(epsilon, str) and _checks.choice("epsilon", epsilon, ["auto"])):
+        return None if shaped else 1.0
+    return _checks.positive("epsilon", epsilon)
+
+
+def _check_degree(degree: int | None, kernel: str) -> int:
+    least = FUNCTIONS[kernel].least_degree
+    if degree is None:
+        return max(least, 0)
+    degree = _checks.integer("degree", degree, -1)
+    if -1 < degree < least:
+        warn(
+            f"With the {kernel} kernel and a degree below {least} the interpolant may not be "
+            "unique, and smoothing may behave oddly.",
+            UserWarning,
+        )
+    return degree
+
+
+class RBFInterpolator(Fitted[Engine]):
+    """Interpolate scattered data by radial basis functions, with SciPy's arguments and answers.
+
+    The interpolant is ``sum_j w_j phi(epsilon |x - y_j|) + polynomial(x)``.
+
+    Parameters
+    ----------
+    y : array_like
+        Data points, ``(n, ndim)``, or ``(n,)`` in 1-D.
+    d : array_like
+        Values, ``(n, ...)``, real or complex. All share one factorisation.
+    neighbors : int, optional
+        Use only this many nearest points for each target. A target whose neighbours do not
+        determine the polynomial is NaN, with one warning for the call.
+    smoothing : float or array_like
+        Added to the diagonal; 0 interpolates exactly.
+    kernel : str
+        ``"linear"``, ``"thin_plate_spline"``, ``"cubic"``, ``"quintic"``, ``"multiquadric"``,
+        ``"inverse_multiquadric"``, ``"inverse_quadratic"`` or ``"gaussian"``.
+    epsilon : float or "auto", optional
+        Inverse length scale, which the last four kernels need. ``"auto"`` takes the least
+        leave-one-out error among well-conditioned systems, at the cost of some twenty fits.
+    degree : int, optional
+        Of the polynomial; -1 for none. By default the least that the kernel needs, or 0.
+    duplicates : {"raise", "mean"}
+        What to do with different values at one point where there is no smoothing.
+    nan_policy : {"raise", "omit"}
+    device : {"auto", "cpu", "cuda", "cuda:N"}, optional
+
+    Attributes
+    ----------
+    epsilon : float
+        The value in use.
+
+    Warns
+    -----
+    AccuracyWarning
+        If the system is ill-conditioned.
+
+    Examples
+    --------
+    >>> y = np.linspace(0, 3, 20)
+    >>> rbf = gf.RBFInterpolator(y, np.sin(y), kernel="multiquadric", epsilon="auto")
+    >>> rbf([1.0]).round(4), rbf.gradient([1.0]).round(4)
+    (array([0.8415]), array([[0.5403]]))
+    """
+
+    def __init__(
+        self,
+        y: Any,
+        d: Any,
+        neighbors: int | None = None,
+        smoothing: Any = 0.0,
+        kernel: str = "thin_plate_spline",
+        epsilon: float | str | None = None,
+        degree: int | None = None,
+        *,
+        duplicates: str = "raise",
+        nan_policy: str = "raise",
+        device: str | None = None,
+    ) -> None:
+        self.device = device
+        self.kernel = _checks.choice("kernel", str(kernel).lower(), FUNCTIONS)
+        self.degree = _check_degree(degree, self.kernel)
+        self.neighbors = None if neighbors is None else _checks.integer("neighbors", neighbors, 1)
+        values = d
+        self._complex = bool(np.iscomplexobj(d))
+        if self._complex:
+            values = np.ma.masked_array(to_numpy(d), np.ma.getmask(d)).filled(np.nan)
+            values = np.stack([values.real, values.imag], axis=-1)
+        names = ("y", "d", "smoothing")
+        samples = read_samples(y, values, nan_policy=nan_policy, noise=smoothing, names=names, most=None)
+        samples = merge_duplicates(samples, duplicates)
+        given = _check_epsilon(epsilon, self.kernel)
+        self._install(Recipe(samples, self.kernel, given, self.degree, self.neighbors), y, d)
+        self.epsilon: float = self._ready()[1].epsilon
+        self._data = Recipe(samples, self.kernel, self.epsilon, self.degree, self.neighbors)
+
+    def _build(self, where: Placement, data: Recipe) -> Engine:
+        return Engine(where.backend, data)
+
+    def __repr__(self) -> str:
+        count, ndim = self._data.samples.points.shape
+        return (
+            f"RBFInterpolator({count} points in {ndim}-D, kernel={self.kernel!r}, "
+            f"epsilon={self.epsilon:.6g}, degree={self.degree}, neighbors={self.neighbors})"
+        )
+
+    def _evaluate(self, x: Any, derivative: type[Gradient | Laplacian] | None) -> Array:
+        where, engine = self._ready(x)
+        backend, samples = where.backend, self._data.samples
+        ndim, columns = samples.points.shape[1], samples.values.shape[1]
+        targets = Targets(x, ndim, "x")
+        with backend.activate():
+            wanted: Functional = engine.value
+            if derivative is not None:
+                wanted = derivative(backend, self.kernel, self.epsilon, ndim)
+            result = where.empty((targets.count, wanted.size, columns))
+
+            def work(rows: slice, scratch: Scratch) -> Host:
+                sites = Sites(targets.coordinates(backend, rows))
+                answer = engine.solver.answer(engine.prepared, sites, wanted, scratch, False)
+                where.store(result, rows, answer.values.transpose(1, 0, 2))
+                return answer.trouble
+
+            item_bytes, batch = engine.solver.tiling(wanted, columns, False)
+            trouble = backend.run_tiles(work, targets.count, item_bytes, batch=batch)
+        report(sum(trouble, np.zeros(3, int)), targets.count, engine.cure)
+        axes = (ndim,) if derivative is Gradient else ()
+        result = result.reshape(*targets.shape, *axes, *samples.value_shape)
+        return result.view(np.complex128)[..., 0] if self._complex else result
+
+    def __call__(self, x: Any) -> Array:
+        """Evaluate at points ``(m, ndim)`` or on a `Grid`: ``(m, ...)`` or ``(*shape, ...)``."""
+        return self._evaluate(x, None)
+
+    def gradient(self, x: Any) -> Array:
+        """Return the analytic gradient: ``(m, ndim, ...)``, or ``(*shape, ndim, ...)``."""
+        return self._evaluate(x, Gradient)
+
+    def laplacian(self, x: Any) -> Array:
+        """Return the analytic Laplacian, shaped as the values are."""
+        return self._evaluate(x, Laplacian)

@@ -1,0 +1,159 @@
+"""Fitting a model to an empirical variogram by weighted least squares."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from gpufractal import _checks
+from gpufractal._errors import warn
+from gpufractal.backend import Host
+from gpufractal.models import Exponential, Gaussian, Model, Power, Spherical
+from gpufractal.variogram.empirical import EmpiricalVariogram
+from gpufractal.variogram.template import LONGEST_RANGE, Template
+
+_USUAL = (Spherical, Exponential, Gaussian, Power)
+
+
+@dataclass(frozen=True)
+class VariogramFit:
+    """A fitted model.
+
+    Attributes
+    ----------
+    model : Model
+    sse : float
+        The weighted sum of squared errors.
+    alternatives : tuple of VariogramFit
+        The other families that were tried, best first.
+    """
+
+    model: Model
+    sse: float
+    alternatives: tuple["VariogramFit", ...] = field(default=(), repr=False)
+
+
+def weighted_bins(empirical: EmpiricalVariogram, weights: str) -> tuple[Host, Host, Host]:
+    """Return the lags, semivariances and weights of the bins that have pairs."""
+    if not isinstance(empirical, EmpiricalVariogram):
+        raise TypeError(f"Expected the result of gf.empirical_variogram, got {type(empirical)}")
+    lags, values, counts = empirical._columns()
+    if values.shape[1] > 1:
+        raise ValueError(
+            f"This variogram has {values.shape[1]} campaigns. Fit one with .campaign(j), or all "
+            "at once with gf.fit_power_law."
+        )
+    lags, values, counts = (x[counts > 0] for x in (lags, values, counts))
+    options = {"counts/lags^2": counts / lags**2, "counts": 1.0 * counts, "equal": np.ones(len(lags))}
+    return lags, values, options[_checks.choice("weights", weights, options)]
+
+
+def fit_template(template: Template, lags: Host, values: Host, weights: Host) -> VariogramFit:
+    """Scan the shapes, with the amplitudes solved exactly at each, and polish the best few."""
+    from scipy.optimize import least_squares, nnls
+    from scipy.stats import qmc
+
+    if len(lags) < template.free:
+        raise ValueError(
+            f"The model has {template.free} free parameters, but only {len(lags)} bins have pairs. "
+            "Use more bins, or fix some parameters."
+        )
+    root = np.sqrt(weights) / np.linalg.norm(np.sqrt(weights) * values)
+
+    def solve(fractions: Host) -> tuple[Host, Host]:
+        rest, columns = values - (template.nugget or 0.0), []
+        for part, shape in zip(template.parts, template.shapes(fractions), strict=True):
+            curve = part.build(shape, 1.0)._rise(lags)
+            if part.linear:
+                columns.append(curve)
+            else:
+                rest = rest - curve
+        columns += [np.ones(len(lags))] * (template.nugget is None)
+        if not columns:
+            return root * rest, np.empty(0)
+        design = root[:, None] * np.transpose(columns)
+        norms = np.linalg.norm(design, axis=0)
+        amplitudes = nnls(design / norms, root * rest)[0] / norms
+        return root * rest - design @ amplitudes, amplitudes
+
+    def residuals(fractions: Host) -> Host:
+        return solve(fractions)[0]
+
+    best = np.empty(0)
+    if count := template.shape_count:
+        starts = qmc.Sobol(count, scramble=False).random_base2(min(5 + 2 * count, 11))
+        errors = [np.sum(residuals(start) ** 2) for start in starts]
+        tolerances = dict.fromkeys(("xtol", "ftol", "gtol"), 1e-14)
+        polished = (
+            least_squares(residuals, starts[index], bounds=(0, 1), **tolerances)
+            for index in np.argsort(errors, kind="stable")[: 3 * count]
+        )
+        best = min(polished, key=lambda result: result.cost).x
+    model = template.build(best, solve(best)[1])
+    return VariogramFit(model, float(weights @ (values - model.variogram(lags)) ** 2))
+
+
+def fit_variogram(
+    empirical: EmpiricalVariogram,
+    model: Any = None,
+    *,
+    fixed: Mapping[str, Any] | None = None,
+    weights: str = "counts/lags^2",
+) -> VariogramFit:
+    """Fit a model, with a nugget, to an empirical variogram. No starting values are needed.
+
+    It minimises ``sum(weight * (semivariance - model.variogram(lags))^2)`` over the bins that
+    have pairs.
+
+    Parameters
+    ----------
+    empirical : EmpiricalVariogram
+    model : family, Model or list of them, optional
+        A family such as `gf.models.Spherical`. A model such as ``a + b`` stands for the families
+        of its structures. From a list the least error wins. By default the list is those of
+        Spherical, Exponential, Gaussian and Power that are valid for the points.
+    fixed : dict, optional
+        Parameters to hold, such as ``{"nugget": 0}``. In a nested model, ``"1.range"`` is the
+        range of the second structure, not counting a `Nugget`.
+    weights : {"counts/lags^2", "counts", "equal"}
+
+    Warns
+    -----
+    AccuracyWarning
+        If the variogram shows no sill, so that a fitted range means nothing.
+
+    Examples
+    --------
+    >>> x = np.arange(4096.0)
+    >>> e = gf.empirical_variogram(x, gf.fbm(4096, 0.3, rng=1), max_lag=15)
+    >>> round(gf.fit_variogram(e, gf.models.Power, fixed={"nugget": 0}).model.hurst, 1)
+    0.3
+    """
+    lags, values, weight = weighted_bins(empirical, weights)
+    if not (values > 0).any():
+        raise ValueError(
+            "The variogram is nowhere positive: the values are constant, or this is a cross "
+            "variogram, which gf.fit_coregionalization fits."
+        )
+    if model is None:
+        model = [family for family in _USUAL if family is not Spherical or empirical.ndim <= 3]
+    fixed = fixed or {}
+    choices = model if isinstance(model, list | tuple) else [model]
+    templates = [Template(choice, fixed, lags) for choice in choices]
+    if not templates:
+        raise ValueError("The list of models is empty")
+    for name in fixed:
+        _checks.choice("a fixed parameter", name, sorted(set.union(*(t.names for t in templates))))
+    best, *others = sorted(
+        (fit_template(template, lags, values, weight) for template in templates),
+        key=lambda fit: fit.sse,
+    )
+    for part in best.model.structures:
+        reach = vars(part).get("range", 0.0)
+        if reach > 0.5 * LONGEST_RANGE * lags.max() and part._plateau() and reach not in fixed.values():
+            warn(
+                f"The variogram shows no sill, so the range of {part} is arbitrary. Fit "
+                "gf.models.Power, raise max_lag, or remove a trend."
+            )
+    return VariogramFit(best.model, best.sse, tuple(others))

@@ -1,0 +1,107 @@
+"""A model whose parameters are to be found: amplitudes enter linearly, shapes do not."""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from gpufractal import _checks
+from gpufractal.backend import Host
+from gpufractal.models._base import Model, Nested, Structure
+from gpufractal.models._families import CappedPower, Nugget
+
+LONGEST_RANGE = 100.0
+"""In units of the longest lag."""
+
+
+class Interval(NamedTuple):
+    low: float
+    high: float
+    logarithmic: bool
+
+    def at(self, fraction: float) -> float:
+        if self.logarithmic:
+            return float(self.low * math.exp(fraction * math.log(self.high / self.low)))
+        return float(self.low + fraction * (self.high - self.low))
+
+
+def parameter_names(family: type[Structure]) -> list[str]:
+    return [field.name for field in dataclasses.fields(family)]  # type: ignore[arg-type]
+
+
+class Part:
+    """One structure, without its nugget."""
+
+    def __init__(self, family: type[Structure], fixed: dict[str, Any], lags: Host) -> None:
+        self._family, self._fixed = family, fixed
+        names = parameter_names(family)
+        self._amplitude = names[0]
+        length = Interval(lags.min() / 10, LONGEST_RANGE * lags.max(), True)
+        intervals = {
+            "range": length,
+            "support": length,
+            "nu": Interval(0.05, 10.0, True),
+            "exponent": Interval(0.01, 1.99, False),
+            "hurst": Interval(0.005, 0.995, False),
+        }
+        self.shapes = {k: v for k, v in intervals.items() if k in names and k not in fixed}
+        if family is CappedPower and not {"scale", "sill"} <= fixed.keys():
+            # The distance at which the cap begins is the shape, and ties the two amplitudes.
+            self.shapes["corner"] = Interval(lags.min(), lags.max(), True)
+            self._amplitude = "sill" if "sill" in fixed else "scale"
+        self.linear = self._amplitude not in fixed
+
+    def build(self, shape: Mapping[str, float], amplitude: float, **more: float) -> Structure:
+        values = {self._amplitude: amplitude, **shape, **self._fixed, **more}
+        if corner := values.pop("corner", None):
+            rise = corner ** values["exponent"]
+            if "sill" in values:
+                values["scale"] = values["sill"] / rise
+            else:
+                values["sill"] = values["scale"] * rise
+        return self._family(**values)
+
+
+class Template:
+    """A family, or the families of a model's structures, with some parameters fixed."""
+
+    def __init__(self, model: Any, fixed: Mapping[str, Any], lags: Host) -> None:
+        if isinstance(model, Model):
+            structures = [part for part in model.structures if not isinstance(part, Nugget)]
+            families = [type(part) for part in structures]
+            given = [{"anisotropy": a} if (a := vars(s).get("anisotropy")) else {} for s in structures]
+        elif isinstance(model, type) and issubclass(model, Structure):
+            families = [] if model is Nugget else [model]
+            given = [{} for _ in families]
+        else:
+            raise TypeError(f"Fit a family such as gf.models.Spherical, or a model; got {model!r}")
+        self.names = {"nugget"}
+        for index, (family, values) in enumerate(zip(families, given, strict=True)):
+            for name in set(parameter_names(family)) - {"nugget"}:
+                key = f"{index}.{name}" if len(families) > 1 else name
+                self.names.add(key)
+                if key in fixed:
+                    values[name] = fixed[key]
+        nugget = fixed.get("nugget")
+        self.nugget = None if nugget is None else _checks.non_negative("nugget", nugget)
+        self.parts = [Part(f, values, lags) for f, values in zip(families, given, strict=True)]
+        self.shape_count = sum(len(part.shapes) for part in self.parts)
+        self.free = self.shape_count + sum(part.linear for part in self.parts) + (nugget is None)
+
+    def shapes(self, fractions: Host) -> list[dict[str, float]]:
+        """Map a point of the unit cube to the shape parameters of each part."""
+        remaining = iter(fractions)
+        return [{k: v.at(next(remaining)) for k, v in part.shapes.items()} for part in self.parts]
+
+    def build(self, fractions: Host, amplitudes: Host) -> Model:
+        """`amplitudes` are those of the linear parts, then the nugget unless it is fixed."""
+        remaining = iter(amplitudes.tolist())
+        sizes = [next(remaining) if part.linear else 1.0 for part in self.parts]
+        nugget = next(remaining) if self.nugget is None else self.nugget
+        built = [
+            part.build(shape, size, nugget=nugget if part is self.parts[0] else 0.0)
+            for part, shape, size in zip(self.parts, self.shapes(fractions), sizes, strict=True)
+        ]
+        if not built:
+            return Nugget(nugget)
+        return built[0] if len(built) == 1 else Nested(tuple(built))
