@@ -1,0 +1,1 @@
+"""Ensembles of any size: in chunks, resumable, and on one machine or a cluster."""

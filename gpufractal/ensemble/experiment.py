@@ -1,0 +1,193 @@
+"""`run_experiment`: how well each estimator recovers a known H."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from statistics import NormalDist
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from gpufractal import _checks
+from gpufractal.backend import Array, Backend, Host, Scratch, Stream, host_backend, place
+from gpufractal.ensemble.job import Task, Variable
+from gpufractal.ensemble.runner import run
+from gpufractal.generate.sampler import check_dtype
+from gpufractal.generate.series import GENERATORS, series_sampler
+from gpufractal.hurst._catalogue import METHODS, Method
+from gpufractal.hurst._estimator import KINDS, Estimator
+from gpufractal.hurst._tile import Tile, scratch_bytes, tile_rows
+
+if TYPE_CHECKING:
+    import xarray
+
+T = TypeVar("T")
+_SAMPLES_PER_TASK, _MOST_MEMBERS = 1 << 26, 1 << 16
+_REACH = NormalDist().inv_cdf(0.975)
+_DIMS = ("generator", "kind", "method", "band", "length", "hurst")
+
+
+def _axis(name: str, values: Any, check: Callable[[Any], T]) -> list[T]:
+    single = isinstance(values, str) or not np.iterable(values)
+    labels = [check(value) for value in ([values] if single else values)]
+    if not labels or len(set(labels)) < len(labels):
+        raise ValueError(f"{name} must list at least one value, and none twice; got {labels}")
+    return labels
+
+
+class Experiment:
+    """A `Job`. All methods and bands see the same series, and every cell has its own."""
+
+    def __init__(
+        self,
+        cells: dict[str, list[Any]],
+        methods: list[str],
+        bands: list[float],
+        debias: bool,
+        dtype: np.dtype[Any],
+        keep: bool,
+    ) -> None:
+        self.cells, self._dtype, self._debias = cells, dtype, debias
+        self._inner: dict[str, list[Any]] = {"method": methods, "band": bands}
+        self._methods = [Method(name, band, debias) for name in methods for band in bands]
+        each = Variable(("method", "band"), (len(methods), len(bands)))
+        self.averaged = {"estimate": each, "covered": each}
+        self.kept = {"estimate": each, "stderr": each} if keep else {}
+        self._plans: dict[str, tuple[Any, list[Estimator]]] = {}
+        for method in self._methods:
+            if min(cells["length"]) < method.shortest:
+                raise ValueError(f"{method.name} needs lengths of at least {method.shortest}")
+            # A band that is too narrow must fail now, not hours into the run.
+            method.estimator(host_backend(), min(cells["length"]), dtype, cells["kind"][0])
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_plans": {}}
+
+    def describe(self) -> dict[str, Any]:
+        options = {"debias": self._debias, "dtype": self._dtype.name, "keep_members": bool(self.kept)}
+        return {"job": "experiment", **self.cells, **self._inner, **options}
+
+    def samples(self, cell: tuple[int, ...]) -> int:
+        return self.cells["length"][cell[2]]
+
+    def chunk(self, cell: tuple[int, ...]) -> int:
+        return min(max(_SAMPLES_PER_TASK >> (self.samples(cell) - 1).bit_length(), 1), _MOST_MEMBERS)
+
+    def _estimators(self, backend: Backend, n: int, kind: str) -> list[Estimator]:
+        """Keep the tables of the latest length on each device: cells come in that order."""
+        known = self._plans.get(backend.name)
+        if known is None or known[0] != (n, kind):
+            built = [method.estimator(backend, n, self._dtype, kind) for method in self._methods]
+            known = self._plans[backend.name] = (n, kind), built
+        return known[1]
+
+    def values(self, task: Task, key: int) -> dict[str, Array]:
+        generator, kind, n, hurst = (axis[i] for axis, i in zip(self.cells.values(), task.cell, strict=True))
+        stream = Stream(key, task.start).for_cell(f"{generator} {kind} {n} {hurst!r}")
+        backend, count = place(None).backend, task.stop - task.start
+        with backend.activate():
+            sampler = series_sampler(backend, kind, generator, n, hurst, 1.0, self._dtype)
+            estimators = self._estimators(backend, n, kind)
+            measures = [measure for estimator in estimators for measure in estimator.measures]
+            found = backend.xp.empty((2, count, len(estimators)))
+
+            def work(rows: slice, scratch: Scratch) -> None:
+                def read(part: slice) -> Array:
+                    return backend.asarray(sampler(stream, part, scratch))
+
+                tile = Tile(backend, scratch, read, rows)
+                tile.measure(*measures)
+                for column, estimator in enumerate(estimators):
+                    found[0, rows, column], found[1, rows, column], _ = estimator(tile)
+
+            item_bytes = sampler.item_bytes + scratch_bytes(measures, n * self._dtype.itemsize)
+            backend.run_tiles(work, count, item_bytes, batch=tile_rows(n))
+            estimate, stderr = found.reshape(2, count, *self.averaged["estimate"].shape)
+            covered = abs(estimate - hurst) <= _REACH * stderr
+        return {"estimate": estimate, "stderr": stderr, "covered": covered}
+
+    def summarize(self, size: int, moments: dict[str, tuple[Host, Host]]) -> "xarray.Dataset":
+        import xarray
+
+        mean, squares = moments["estimate"]
+        bias = mean - np.array(self.cells["hurst"])[:, None, None]
+        results = {
+            "bias": (bias, "mean error of the estimate of H"),
+            "rmse": (np.sqrt(bias**2 + squares / size), "root mean square error"),
+            "coverage": (moments["covered"][0], "share of 95% intervals that hold H"),
+        }
+        dims = (*self.cells, *self._inner)
+        variables = {name: (dims, x, {"long_name": about}) for name, (x, about) in results.items()}
+        return xarray.Dataset(variables, self.cells | self._inner).transpose(*_DIMS)
+
+
+def run_experiment(
+    *,
+    lengths: Sequence[int],
+    hursts: Sequence[float],
+    size: int,
+    kinds: Sequence[str] = ("fgn", "fbm"),
+    generators: Sequence[str] = ("davies-harte",),
+    methods: Sequence[str] = ("periodogram", "wosa", "whittle"),
+    bands: Sequence[float] = (1.0,),
+    debias: bool = True,
+    dtype: DTypeLike = "float64",
+    keep_members: bool = False,
+    rng: int | np.random.Generator | None = None,
+    store: str | Path | None = None,
+    client: Any = None,
+    device: str | None = None,
+    progress: bool = False,
+) -> "xarray.Dataset":
+    """Generate `size` series for every generator, kind, length and H, and estimate H from each.
+
+    Series are made and reduced a tile at a time on the device, so memory does not grow with
+    `size`. The estimators are told the true kind.
+
+    Parameters
+    ----------
+    lengths, hursts, kinds, generators : sequence
+        The axes of cells. Each cell has its own random stream, whatever the other cells are.
+    methods, bands : sequence
+        Every pair is applied to the same series.
+    debias : bool
+    dtype : {"float64", "float32"}
+    keep_members : bool
+        Also return every `estimate` and `stderr`, along an axis ``member``.
+    rng : int or numpy.random.Generator, optional
+    store : path, optional
+        A Zarr store in which to save each chunk. A rerun resumes it, with its own seed if `rng`
+        is None, and a larger `size` extends it.
+    client : distributed.Client or str, optional
+        A Dask client, a scheduler's address, or ``"local"`` to start workers on this machine.
+    device : {"auto", "cpu", "cuda", "cuda:N"}, optional
+        ``"auto"`` and ``"cuda"`` use every GPU.
+    progress : bool
+
+    Returns
+    -------
+    xarray.Dataset
+        `bias`, `rmse` and `coverage` over (generator, kind, method, band, length, hurst). Select a
+        method by ``ds.sel({"method": "wosa"})``: the keyword ``method=`` is xarray's own.
+
+    Examples
+    --------
+    >>> ds = gf.run_experiment(lengths=[256], hursts=[0.3, 0.7], size=500, rng=1)
+    >>> bool(abs(ds.bias).max() < 0.02)
+    True
+    """
+    cells: dict[str, list[Any]] = {
+        "generator": _axis("generators", generators, lambda x: _checks.choice("a generator", x, GENERATORS)),
+        "kind": _axis("kinds", kinds, lambda x: _checks.choice("a kind", x, KINDS)),
+        "length": _axis("lengths", lengths, lambda x: _checks.integer("a length", x, 1)),
+        "hurst": _axis("hursts", hursts, _checks.hurst),
+    }
+    job = Experiment(
+        cells,
+        _axis("methods", methods, lambda x: _checks.choice("a method", x, METHODS)),
+        _axis("bands", bands, lambda x: _checks.between("a band", x, 0, 1, "(]")),
+        bool(debias),
+        check_dtype(dtype),
+        bool(keep_members),
+    )
+    return run(job, size, rng, store, client, device, progress)

@@ -1,0 +1,86 @@
+"""Running a job: resuming, merging in a fixed order, and reporting progress."""
+
+import math
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gpufractal import _checks
+from gpufractal._progress import progress_bar
+from gpufractal.backend import Host, Stream, host_backend, require
+from gpufractal.backend.streams import seed_key
+from gpufractal.ensemble import workers
+from gpufractal.ensemble.job import Job, Task, Totals, cell_shape, tasks
+from gpufractal.ensemble.store import Store, open_store, provenance
+
+if TYPE_CHECKING:
+    import xarray
+
+
+def _room_for_members(job: Job, size: int) -> dict[str, tuple[tuple[str, ...], Host]]:
+    shapes = {name: (*cell_shape(job), size, *v.shape) for name, v in job.kept.items()}
+    needed = sum(8.0 * math.prod(shape) for shape in shapes.values())
+    require(host_backend(), needed, "Keeping every member", "pass store=", scratch=False)
+    return {
+        name: ((*job.cells, "member", *v.dims), np.empty(shapes[name], v.dtype))
+        for name, v in job.kept.items()
+    }
+
+
+def _merge(
+    job: Job, size: int, key: int, store: Store | None, client: Any, device: str | None, progress: bool
+) -> "xarray.Dataset":
+    def work(task: Task) -> int:
+        return (task.stop - task.start) * job.samples(task.cell)
+
+    chosen = workers.task_settings(device)
+    done = set(filter(store.has, tasks(job, size))) if store else set()
+    todo = (task for task in tasks(job, size) if task not in done)
+    if client is None:
+        results = workers.on_this_machine(job, todo, key, chosen)
+    else:
+        results = workers.on_cluster(job, todo, key, chosen, client)
+    totals, kept = Totals(job), {} if store else _room_for_members(job, size)
+    whole = size * sum(map(job.samples, np.ndindex(*cell_shape(job))))
+    bar = progress_bar(progress, "Ensemble", whole, "members", sum(map(work, done)))
+    with closing(results), bar as advance:
+        for task in tasks(job, size):
+            if store and task in done:
+                totals.add(task, store.read(task))
+                continue
+            partial = next(results)
+            if store:
+                store.write(task, partial)
+            for name, (_, array) in kept.items():
+                array[(*task.cell, slice(task.start, task.stop))] = partial.members[name]
+            totals.add(task, partial.moments)
+            advance(work(task), task.stop - task.start)
+    summary = totals.summarize(size).assign_attrs(provenance(job, size, key))
+    return store.finish(summary) if store else summary.assign(kept)
+
+
+def run(
+    job: Job,
+    size: int,
+    rng: Any,
+    store: str | Path | None,
+    client: Any,
+    device: str | None,
+    progress: bool,
+) -> "xarray.Dataset":
+    size = _checks.integer("size", size, 1)
+    Stream.open(0, 0, size)
+    try:
+        with ExitStack() as stack:
+            opened = None if store is None else stack.enter_context(open_store(store, job, size, rng))
+            key = opened.key if opened else seed_key(rng)
+            return _merge(job, size, key, opened, client, device, progress)
+    except KeyboardInterrupt as interrupt:
+        interrupt.add_note(
+            "Nothing was saved. Give a store to make a run resumable."
+            if store is None
+            else f"Finished chunks are saved in {store}. Run the same again to resume."
+        )
+        raise
