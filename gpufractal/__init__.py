@@ -10,7 +10,7 @@ from gpufractal._errors import AccuracyWarning, DeviceError
 from gpufractal._version import __version__
 
 if TYPE_CHECKING:
-    from gpufractal import hurst, models
+    from gpufractal import aquifer, hurst, models, multifractal, soft
     from gpufractal.backend import config, devices, to_device, to_numpy
     from gpufractal.ensemble.experiment import run_experiment
     from gpufractal.ensemble.mapping import map_ensemble
@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     from gpufractal.inputs.grid import Grid
     from gpufractal.kriging.cokriging import Cokriging
     from gpufractal.kriging.collocated import CollocatedCokriging
+    from gpufractal.kriging.distribution import Tail
+    from gpufractal.kriging.indicator import IndicatorKriging
     from gpufractal.kriging.inverse_distance import InverseDistance
     from gpufractal.kriging.kriging import Kriging
     from gpufractal.kriging.normal_score import NormalScore
@@ -33,7 +35,7 @@ if TYPE_CHECKING:
     from gpufractal.variogram.fit import fit_variogram
     from gpufractal.variogram.power_law import fit_power_law
 
-_SUBPACKAGES = ("hurst", "models")
+_SUBPACKAGES = ("aquifer", "hurst", "models", "multifractal", "soft")
 _HOMES = {
     "backend": ("config", "devices", "to_device", "to_numpy"),
     "ensemble.experiment": ("run_experiment",),
@@ -48,6 +50,8 @@ _HOMES = {
     "inputs.grid": ("Grid",),
     "kriging.cokriging": ("Cokriging",),
     "kriging.collocated": ("CollocatedCokriging",),
+    "kriging.distribution": ("Tail",),
+    "kriging.indicator": ("IndicatorKriging",),
     "kriging.inverse_distance": ("InverseDistance",),
     "kriging.kriging": ("Kriging",),
     "kriging.normal_score": ("NormalScore",),
@@ -64,11 +68,14 @@ __all__ = [
     "CollocatedCokriging",
     "DeviceError",
     "Grid",
+    "IndicatorKriging",
     "InverseDistance",
     "Kriging",
     "NormalScore",
     "RBFInterpolator",
+    "Tail",
     "__version__",
+    "aquifer",
     "box_dimension",
     "config",
     "density_porosity",
@@ -85,9 +92,11 @@ __all__ = [
     "hurst",
     "map_ensemble",
     "models",
+    "multifractal",
     "periodogram",
     "run_experiment",
     "similarity_dimension",
+    "soft",
     "surface_hurst",
     "to_device",
     "to_numpy",

@@ -1,8 +1,10 @@
 """A progress bar on standard error."""
 
+import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from typing import Any
 
 
 @contextmanager
@@ -34,3 +36,25 @@ def progress_bar(
             bar.update(task, advance=work, rate=f"{rate:,.0f} {unit}/s")
 
         yield advance
+
+
+@contextmanager
+def share_bar(title: str) -> Iterator[Callable[[float], None]]:
+    """Yield a function to call with the share done. The bar appears only on long work."""
+    began, lock = time.perf_counter(), threading.Lock()
+    with ExitStack() as stack:
+        shown: list[Any] = []
+
+        def show(share: float) -> None:
+            if time.perf_counter() - began < 1.0:
+                return
+            with lock:
+                if not shown:
+                    from rich.console import Console
+                    from rich.progress import Progress
+
+                    bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
+                    shown.extend([stack.enter_context(bar), bar.add_task(title, total=1.0)])
+                shown[0].update(shown[1], completed=share)
+
+        yield show

@@ -49,6 +49,12 @@ class Kernels(Protocol):
     ) -> None:
         """Fill row r of `out` with the draws of member + r, times `scale` unless that is empty."""
 
+    def extremal_levy(self, uniforms: Array, alpha: float, out: Array) -> None:
+        """Turn (rows, 2, n) uniforms into (rows, n) stable draws with a heavy negative tail.
+
+        The log of E exp(q X) is q^alpha above alpha = 1, -q^alpha below, and q log q at 1.
+        """
+
     def standardize(self, x: Array, out: Array, summary: Array) -> None:
         """Centre each row and scale it by a power of two, so that its peak was about 1.
 

@@ -2,12 +2,16 @@
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import TypeVar
 
 from gpufractal import _checks
+
+S = TypeVar("S")
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -17,6 +21,8 @@ class Settings:
     memory: int | None = None
     resident: bool = False
     """Leave results on the device that made them, as if each call had named it."""
+    observer: Callable[[float], None] | None = None
+    """Told what share of a pass over tiles is done."""
 
 
 _current = ContextVar("gpufractal_settings", default=Settings())  # noqa: B039 (frozen)
@@ -33,6 +39,21 @@ def using(settings: Settings) -> Iterator[None]:
         yield
     finally:
         _current.reset(token)
+
+
+def observed(work: Callable[[slice, S], T], count: int) -> Callable[[slice, S], T]:
+    """Make `work` report its progress, which any passes nested in it do not."""
+    observer = current().observer
+    if observer is None:
+        return work
+
+    def reporting(rows: slice, scratch: S) -> T:
+        with using(replace(current(), observer=None)):
+            result = work(rows, scratch)
+        observer(rows.stop / count)
+        return result
+
+    return reporting
 
 
 def check_device(device: object, source: str = "device") -> str:
@@ -99,6 +120,7 @@ def config(
         outer.workers if workers is None else _checks.integer("workers", workers, 1),
         outer.memory if memory is None else _parse_memory(memory),
         outer.resident,
+        outer.observer,
     )
     with using(inner):
         yield

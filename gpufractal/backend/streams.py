@@ -32,6 +32,10 @@ class Purpose(enum.IntEnum):
     FIELD_POINTS = 6
     SPECTRAL_FIELD = 7
     MEASUREMENT_ERROR = 8
+    BINOMIAL_CASCADE = 9
+    DISCRETE_CASCADE = 10
+    CONTINUOUS_CASCADE = 11
+    HEAD_ERROR = 12
 
 
 def seed_key(rng: Any) -> int:

@@ -196,7 +196,7 @@ def open_store(where: str | Path, job: Job, size: int, rng: Any) -> Iterator[Sto
     if not path.exists() or (path.is_dir() and not any(path.iterdir())):
         _create(path, job, size, seed_key(None) if key is None else key)
     _check(path, job, size, key)
-    lock = filelock.FileLock(path / "progress" / ".lock")
+    lock = filelock.FileLock(path / _RECORDS / ".lock")  # Zarr lists no file there
     try:
         lock.acquire(timeout=0)
     except filelock.Timeout:

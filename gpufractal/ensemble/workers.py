@@ -22,7 +22,7 @@ Results = Generator[Partial, None, None]
 
 def task_settings(device: str | None) -> settings.Settings:
     """Return the settings for tasks. Naming a GPU keeps each chunk there."""
-    outer = settings.current()
+    outer = replace(settings.current(), observer=None)
     if device is None:
         return outer
     return replace(outer, device=settings.check_device(device), resident=device.startswith("cuda"))

@@ -104,7 +104,7 @@ def read_samples(
     return samples.take(np.flatnonzero(keep))
 
 
-def _places(points: Host) -> Host:
+def first_at_each_place(points: Host) -> Host:
     """For each point, the index of the first point at the same place."""
     first = np.arange(len(points))
     leading = np.sort(points[:, 0])
@@ -124,7 +124,7 @@ def merge_duplicates(samples: Samples, duplicates: str, spelled: Host | None = N
     average = _checks.choice("duplicates", duplicates, ("raise", "mean")) == "mean"
     exact = np.flatnonzero(samples.noise == 0)
     first = np.arange(len(samples))
-    first[exact] = exact[_places(samples.points[exact])]
+    first[exact] = exact[first_at_each_place(samples.points[exact])]
     kept, group, counts = np.unique(first, return_inverse=True, return_counts=True)
     if len(kept) == len(samples):
         return samples

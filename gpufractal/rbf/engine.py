@@ -55,7 +55,7 @@ class Engine:
         spread = samples.values.std(axis=0)
         self._spread = np.where(spread > 0, spread, 1.0)
 
-        self.epsilon = recipe.epsilon or best_epsilon(samples.points, self._left_out_error)
+        self.epsilon = recipe.epsilon or best_epsilon(samples.points, self.left_out_error)
         problem = self._problem(self.epsilon)
         self.value = Value(backend, problem.radial)
         self.solver: Solver
@@ -97,7 +97,8 @@ class Engine:
                 f"values between them. To mend that, {self.cure}."
             )
 
-    def _left_out_error(self, epsilon: float) -> float:
+    def left_out_error(self, epsilon: float) -> float:
+        """Return the mean square leave-one-out error, or infinity if the system is unsound."""
         problem = self._problem(epsilon)
         if self._search is None:
             try:

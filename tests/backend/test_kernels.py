@@ -265,3 +265,15 @@ def test_window_statistics_match_the_cpu(backend, statistic, integrate, dtype, r
     found = run(backend, "window_statistics", *args)[-1]
     assert np.isfinite(found).all()
     assert_allclose(found, run(place("cpu").backend, "window_statistics", *args)[-1], rtol=1e-10)
+
+
+@pytest.mark.parametrize("alpha", [0.3, 1.0, 1.001, 1.6, 2.0])
+def test_extremal_levy(backend, alpha, rng):
+    uniforms = rng.random((3, 2, 777))
+    u, e = np.pi * uniforms[:, 0], -np.log(uniforms[:, 1])
+    if alpha == 1:
+        expected = u / np.tan(u) + np.log(e * np.sin(u) / u)
+    else:
+        size = np.sin(u) ** (-1 / alpha) * (np.sin(abs(1 - alpha) * u) / e) ** (1 / alpha - 1)
+        expected = np.sign(alpha - 1) * np.sin(alpha * u) * size
+    assert_allclose(run(backend, "extremal_levy", uniforms, alpha, blank(3, 777))[-1], expected, 1e-10, 1e-12)

@@ -16,7 +16,7 @@ from gpufractal.backend.cpu.lanes import (
     sqrt,
     store,
 )
-from gpufractal.backend.cpu.vector_math import U, cos_sin, log, small_to_float
+from gpufractal.backend.cpu.vector_math import U, cos_sin, exp, log, sin_pi, small_to_float
 from gpufractal.backend.protocol import Host
 
 _LOW = U(0xFFFFFFFF)
@@ -92,3 +92,26 @@ def _fill(out: Host, scale: Host, key: Any, stream: Any, member: Any, normal: bo
 
 def random_fill(out: Host, scale: Host, key: int, stream: int, member: int, normal: bool) -> None:
     _fill(out, scale, U(key), U(stream), U(member), normal)
+
+
+@exact
+def extremal_levy(uniforms: Host, alpha: float, out: Host) -> None:
+    """Kanter's form of the method of Chambers, Mallows and Stuck (1976)."""
+    gap = abs(alpha - 1.0)
+    for row in range(out.shape[0]):
+        for start in range(0, out.shape[1], 512):
+            target = out[row, start : start + 512]
+            angle, other = uniforms[row, 0, start:], uniforms[row, 1, start:]
+            for i in range(target.size):
+                target[i] = -log(other[i])
+            if gap == 0.0:
+                for i in range(target.size):
+                    ratio = sin_pi(angle[i]) / (np.pi * angle[i])
+                    target[i] = sin_pi(angle[i] + 0.5) / ratio + log(target[i] * ratio)
+                continue
+            for i in range(target.size):
+                target[i] = (1.0 - alpha) * log(sin_pi(gap * angle[i]) / target[i])
+            for i in range(target.size):
+                target[i] = min((target[i] - log(sin_pi(angle[i]))) * (1.0 / alpha), 700.0)
+            for i in range(target.size):
+                target[i] = (alpha - 1.0) / gap * sin_pi(alpha * angle[i]) * exp(target[i])

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gpufractal.backend.cpu.jit import inline
-from gpufractal.backend.cpu.lanes import bits_of, fma, from_bits, select
+from gpufractal.backend.cpu.lanes import bits_of, floor, fma, from_bits, select
 
 U = np.uint64
 _TWO_52 = 2.0**52
@@ -21,6 +21,7 @@ _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
 _ATANH = tuple(2.0 / (2 * k + 1) for k in range(9, -1, -1))
 _EXP = tuple(1.0 / math.factorial(k) for k in range(13, -1, -1))
 _SIN = tuple((-1.0) ** k / math.factorial(2 * k + 1) for k in range(7, -1, -1))
+_SIN_WIDE = tuple((-1.0) ** k / math.factorial(2 * k + 1) for k in range(10, -1, -1))
 _COS = tuple((-1.0) ** k / math.factorial(2 * k) for k in range(8, -1, -1))
 
 
@@ -71,3 +72,12 @@ def cos_sin(word: Any) -> tuple[Any, Any]:
     x_sign = ((quadrant + U(1)) & U(2)) << U(62)
     y_sign = (quadrant & U(2)) << U(62)
     return from_bits(bits_of(x) ^ x_sign), from_bits(bits_of(y) ^ y_sign)
+
+
+@inline
+def sin_pi(x: Any) -> Any:
+    """Sine of pi x, for x from 0 to 2."""
+    nearest = floor(x + 0.5)
+    angle = (x - nearest) * math.pi
+    value = angle * _horner(_SIN_WIDE, angle * angle)
+    return select(nearest == 1.0, 0.0 - value, value)

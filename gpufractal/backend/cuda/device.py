@@ -90,7 +90,7 @@ class CudaBackend:
         budget = min(settings.current().memory or self.available_memory() // 2, _LARGEST_TILE)
         # CuPy's FFT copies its input and keeps a work area, so a tile needs about twice its arrays.
         size = min(max(1, budget // (2 * item_bytes)), limit or count)
-        plans = self.xp.fft.config.get_plan_cache()
+        work, plans = settings.observed(work, count), self.xp.fft.config.get_plan_cache()
         results: list[T] = []
         start = 0
         while start < count:

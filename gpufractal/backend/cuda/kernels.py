@@ -55,6 +55,9 @@ class CudaKernels:
         blocks = _blocks(rows * -(-count // 4))
         self._launch("random", _instance("random_fill", out), blocks, *args, int(normal))
 
+    def extremal_levy(self, uniforms: Array, alpha: float, out: Array) -> None:
+        self._launch("random", "extremal_levy", _blocks(out.size), uniforms, *out.shape, alpha, out)
+
     def standardize(self, x: Array, out: Array, summary: Array) -> None:
         self._launch("series", _instance("standardize", x), len(x), x, *x.shape, out, summary)
 

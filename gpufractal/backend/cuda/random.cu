@@ -62,3 +62,29 @@ __global__ void random_fill(Real* out, index_t rows, index_t count, const Real* 
         }
     }
 }
+
+__device__ inline double sine_of_half_turns(double x) {
+    double sine, cosine;
+    sincospi(x, &sine, &cosine);
+    return sine;
+}
+
+// Kanter's form of the method of Chambers, Mallows and Stuck (1976).
+__global__ void extremal_levy(const double* uniforms, index_t rows, index_t n, double alpha,
+                              double* out) {
+    const double gap = fabs(alpha - 1.0);
+    for (index_t item = first_thread(); item < rows * n; item += all_threads()) {
+        const double* pair = uniforms + item / n * n + item;
+        const double angle = pair[0], exponential = -log(pair[n]);
+        double sine, cosine;
+        sincospi(angle, &sine, &cosine);
+        if (gap == 0.0) {
+            const double ratio = sine / (3.141592653589793 * angle);
+            out[item] = cosine / ratio + log(exponential * ratio);
+        } else {
+            const double spread = (1.0 - alpha) * log(sine_of_half_turns(gap * angle) / exponential);
+            const double size = exp(fmin((spread - log(sine)) / alpha, 700.0));
+            out[item] = (alpha - 1.0) / gap * sine_of_half_turns(alpha * angle) * size;
+        }
+    }
+}

@@ -14,7 +14,7 @@ def _both(*names: str) -> tuple[str, ...]:
 
 
 KERNELS = {
-    "random": _both("random_fill"),
+    "random": (*_both("random_fill"), "extremal_levy"),
     "series": (
         *_both("standardize", "taper_segments", "power_sum", "bin_sums"),
         "curve_minimum",

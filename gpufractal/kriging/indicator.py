@@ -1,0 +1,241 @@
+"""`IndicatorKriging`."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from gpufractal import _checks
+from gpufractal.backend import Array, Host, Placement, Scratch, beside, to_numpy
+from gpufractal.inputs.globe import Metric
+from gpufractal.inputs.grid import Grid
+from gpufractal.inputs.scattered import Samples, point_array, read_samples
+from gpufractal.inputs.targets import Targets
+from gpufractal.kriging import markov_bayes
+from gpufractal.kriging.distribution import ClassProbabilities, LocalDistribution, Piece, Tail, pieces, repaired
+from gpufractal.kriging.engine import CURE, Engine
+from gpufractal.kriging.kriging import check_block
+from gpufractal.kriging.sites import Neighbourhood, TargetSites, located, require_valid
+from gpufractal.linalg.fitted import Fitted
+from gpufractal.linalg.local import report
+from gpufractal.linalg.problem import Answer
+from gpufractal.models import Exponential, Model, Nugget, Spherical
+from gpufractal.models._base import check_model
+from gpufractal.soft._coding import Coding
+from gpufractal.soft._sources import Hard, Source
+from gpufractal.variogram.empirical import EmpiricalVariogram, empirical_variogram
+from gpufractal.variogram.fit import fit_template, weighted_bins
+from gpufractal.variogram.template import Template
+
+
+class _Group(NamedTuple):
+    """Indicators with one model and one set of data, which share a factorisation."""
+
+    levels: list[int]
+    model: Model
+    samples: Samples
+
+
+@dataclass(frozen=True, eq=False)
+class _Data:
+    groups: list[_Group]
+    layers: list[markov_bayes.Layer]
+    models: tuple[Model, ...]
+    proportions: Host
+    pieces: tuple[Piece, ...]
+    ndim: int
+
+
+def _fitted_model(empirical: EmpiricalVariogram, ndim: int) -> Model:
+    """Fit a bounded model. An indicator's variance is known, so it holds a sill that runs away."""
+    variance = float(empirical.variance)
+    bins = weighted_bins(empirical, "counts/lags^2")
+    if not variance or not bins[1].any():
+        return Nugget(variance or 1.0)
+    families = (Exponential, Spherical) if ndim <= 3 else (Exponential,)
+    for fixed in ({}, {"psill": variance}):
+        fits = [fit_template(Template(family, fixed, bins[0]), *bins) for family in families]
+        model = min(fits, key=lambda fit: fit.sse).model
+        if model.total_sill < 1.5 * variance:
+            break
+    return model
+
+
+class IndicatorKriging(Fitted[tuple[list[Engine], markov_bayes.Rasters]]):
+    """Estimate the distribution at each target by kriging indicators, with soft data if given.
+
+    Parameters
+    ----------
+    thresholds : array_like
+        Increasing values, or with ``categorical=True`` the labels of the classes.
+    models : Model or sequence of Model, optional
+        One for all the indicators, or one for each. Equal models share a factorisation. By
+        default they are fitted to the hard data; `fit` stores them as `fitted_models`.
+    mode : {"ordinary", "simple"}
+        Simple kriging takes the hard data's proportions as the means.
+    categorical : bool
+    lower_tail, upper_tail : str or Tail
+        ``"linear"``, ``"power"`` or ``"exponential"``; see `Tail`.
+    neighbors, max_distance, distance, device
+        As for `Kriging`. Scattered soft data count among the neighbours.
+
+    Examples
+    --------
+    >>> k = gf.IndicatorKriging([2, 4], gf.models.Power(1, 1)).fit([0, 10], [1, 5])
+    >>> d = k.predict([2.5])
+    >>> d.cdf, d.mean()
+    (array([[0.75, 0.75]]), array([2.25]))
+    """
+
+    def __init__(
+        self,
+        thresholds: Any,
+        models: Model | Sequence[Model] | None = None,
+        *,
+        mode: str = "ordinary",
+        categorical: bool = False,
+        lower_tail: str | Tail = "linear",
+        upper_tail: str | Tail = "linear",
+        neighbors: int | None = None,
+        max_distance: float | None = None,
+        distance: str = "euclidean",
+        device: str | None = None,
+    ) -> None:
+        self._coding, self.device = Coding.checked(thresholds, categorical), device
+        self.mode = _checks.choice("mode", mode, ("ordinary", "simple"))
+        self._tails = [tail if isinstance(tail, Tail) else Tail(tail) for tail in (lower_tail, upper_tail)]
+        self._neighbourhood = Neighbourhood.checked(neighbors, max_distance)
+        self._metric = Metric(distance)
+        listed = models if isinstance(models, Sequence) else [models] * len(self._coding)
+        self._models = None if models is None else tuple(map(check_model, listed))
+        if len(listed) != len(self._coding):
+            raise ValueError(f"Give one model, or {len(self._coding)}: one for each indicator")
+
+    def __repr__(self) -> str:
+        state = "not fitted" if self._data is None else f"{len(self._data.groups)} systems"
+        return f"IndicatorKriging({self._coding.levels.tolist()}, mode={self.mode!r}, {state})"
+
+    @property
+    def fitted_models(self) -> tuple[Model, ...]:
+        """The model of each indicator."""
+        self._ready()
+        return self._data.models
+
+    def _hard(self, points: Any, values: Any, duplicates: str, nan_policy: str) -> Hard:
+        coordinates, indicators = point_array("points", points), self._coding(values)
+        if indicators.ndim != 2:
+            raise ValueError("values must have shape (n,)")
+        rows = read_samples(coordinates, indicators[:, 0], nan_policy=nan_policy).rows
+        # The merged rows of duplicates are shares, so calibration keeps the rows as they came.
+        located(read_samples(coordinates, indicators, nan_policy="omit"), self._metric, duplicates)
+        raw = to_numpy(values)[rows]
+        numbers = raw if self._coding.categorical else raw.astype(float)
+        return Hard(coordinates[rows], numbers, indicators[rows], rows, len(coordinates))
+
+    def _choose_models(self, hard: Hard) -> tuple[Model, ...]:
+        if self._models is not None:
+            return self._models
+        found = empirical_variogram(hard.points, hard.indicators, distance=self._metric.name, device=self.device)
+        return tuple(_fitted_model(found.campaign(k), found.ndim) for k in range(len(self._coding)))
+
+    def fit(
+        self,
+        points: Any,
+        values: Any,
+        soft: Source | Sequence[Source] | None = None,
+        *,
+        duplicates: str = "raise",
+        nan_policy: str = "raise",
+    ) -> Self:
+        """Take the hard data, ``(n,)``, and any sources from `gpufractal.soft`."""
+        hard = self._hard(points, values, duplicates, nan_policy)
+        models, proportions = self._choose_models(hard), hard.indicators.mean(axis=0)
+        sources = soft if isinstance(soft, Sequence) else [] if soft is None else [soft]
+        layers = [markov_bayes.layer(source, self._coding, hard) for source in sources]
+        if (layers or self.mode == "simple") and any(math.isinf(m.total_sill) for m in models):
+            raise ValueError("Soft data and simple kriging need models with a sill")
+        scattered = [each for each in layers if not isinstance(each.where, Grid)]
+        alike: dict[Any, list[tuple[int, Host, Host, Host]]] = {}
+        for level, model in enumerate(models):
+            where, known, noise = markov_bayes.screened(hard, scattered, level)
+            known = known - proportions[level] * (self.mode == "simple")
+            alike.setdefault((model, where.tobytes(), noise.tobytes()), []).append((level, where, known, noise))
+        groups = []
+        for (model, *_), members in alike.items():
+            levels, places, columns, noises = zip(*members, strict=True)
+            noise = noises[0] * (model.total_sill if layers else 0.0)
+            samples = read_samples(places[0], np.transpose(columns), nan_policy="raise", noise=noise)
+            samples = located(samples, self._metric, "mean")
+            require_valid(model, samples.points.shape[1], self._metric)
+            groups.append(_Group(list(levels), model, samples))
+        classes = () if self._coding.categorical else pieces(self._coding.levels, self._tails, hard.values)
+        rasters = [each for each in layers if isinstance(each.where, Grid)]
+        self._install(_Data(groups, rasters, models, proportions, classes, hard.points.shape[1]), points, values)
+        return self
+
+    def _build(self, where: Placement, data: _Data) -> tuple[list[Engine], markov_bayes.Rasters]:
+        degree = -1 if self.mode == "simple" else 0
+        options = degree, self._neighbourhood, self._metric
+        engines = [Engine(where.backend, group.model, group.samples, *options) for group in data.groups]
+        sills = np.array([model.total_sill for model in data.models])
+        return engines, markov_bayes.Rasters(where.backend, data.layers, sills)
+
+    def _krige(self, where: Placement, targets: Any, offsets: Host | None) -> Array:
+        """Return the raw indicators, (targets, levels)."""
+        (engines, rasters), data, backend = self._ready()[1], self._data, where.backend
+        sites, count = TargetSites(targets, engines[0].samples, self._metric), len(self._coding)
+        raw, variance = where.empty((sites.count, count)), where.empty((sites.count * bool(rasters), count))
+        means, trouble = data.proportions * (self.mode == "simple"), []
+        for engine, group in zip(engines, data.groups, strict=True):
+            wanted, total = engine.point if offsets is None else engine.block(offsets)
+
+            def deliver(rows: slice, answer: Answer, levels: list[int] = group.levels, total: float = total) -> None:
+                for column, level in enumerate(levels):
+                    where.store(raw, (rows, level), answer.values[0, :, column] + float(means[level]))
+                    if answer.reduction is not None:
+                        where.store(variance, (rows, level), total - answer.reduction)
+
+            trouble.append(engine.krige(engine.prepared, len(group.levels), sites, wanted, bool(rasters), deliver))
+        report(np.max(trouble, axis=0), sites.count, CURE)
+        if rasters:
+            places, before = Targets(targets, data.ndim), raw
+            raw = where.empty(before.shape)
+
+            def update(rows: slice, scratch: Scratch) -> None:
+                known = backend.asarray(before[rows]), backend.asarray(variance[rows])
+                where.store(raw, rows, rasters.update(places.coordinates(backend, rows), *known))
+
+            backend.run_tiles(update, sites.count, 96 * count)
+        return raw
+
+    def _block_with_rasters(self, where: Placement, targets: Targets, offsets: Host) -> Array:
+        """Average the points of each block, since each has its own cell."""
+        centres = to_numpy(targets.coordinates(where.backend, slice(0, targets.count))).T
+        total = self._krige(where, centres + offsets[0], None)
+        for offset in offsets[1:]:
+            part = self._krige(where, centres + offset, None)
+            with beside(total):
+                total += part
+        with beside(total):
+            return total / len(offsets)
+
+    def predict(self, targets: Any, *, block: Any = None) -> LocalDistribution | ClassProbabilities:
+        """Estimate at points or on a `Grid`. With `block` offsets, the proportions in each block."""
+        where, (_, rasters) = self._ready(targets)
+        data, places = self._data, Targets(targets, self._data.ndim)
+        offsets = None if block is None else check_block(block, data.ndim, self._metric)
+        with where.backend.activate():
+            if offsets is not None and rasters:
+                raw = self._block_with_rasters(where, places, offsets)
+            else:
+                raw = self._krige(where, targets, offsets)
+        xp, raw = where.home.xp, raw.reshape(*places.shape, len(self._coding))
+        with where.home.activate(), np.errstate(invalid="ignore"):
+            if not self._coding.categorical:
+                return LocalDistribution(where.deliver(self._coding.levels.copy()), raw, repaired(xp, raw), data.pieces)
+            kept = xp.minimum(xp.maximum(raw, 0.0), 1.0)
+            total = kept.sum(axis=-1, keepdims=True)
+            shares = xp.where(total == 0, where.home.asarray(data.proportions), kept / total)
+            return ClassProbabilities(self._coding.levels.copy(), raw, shares)

@@ -1,0 +1,21 @@
+"""Universal multifractals: their scaling functions, simulation and estimation."""
+
+from gpufractal.multifractal._binomial import binomial_cascade
+from gpufractal.multifractal._fit import fit_universal
+from gpufractal.multifractal._moments import Scaling
+from gpufractal.multifractal._scale import singularity, value_at_scale
+from gpufractal.multifractal._structure import structure_functions
+from gpufractal.multifractal._trace import double_trace_moments, trace_moments
+from gpufractal.multifractal._universal import Universal
+
+__all__ = [
+    "Scaling",
+    "Universal",
+    "binomial_cascade",
+    "double_trace_moments",
+    "fit_universal",
+    "singularity",
+    "structure_functions",
+    "trace_moments",
+    "value_at_scale",
+]
