@@ -10,7 +10,7 @@ from gpufractal._errors import AccuracyWarning, DeviceError
 from gpufractal._version import __version__
 
 if TYPE_CHECKING:
-    from gpufractal import aquifer, hurst, models, multifractal, soft
+    from gpufractal import aquifer, hurst, io, models, multifractal, plot, soft
     from gpufractal.backend import config, devices, to_device, to_numpy
     from gpufractal.ensemble.experiment import run_experiment
     from gpufractal.ensemble.mapping import map_ensemble
@@ -35,7 +35,7 @@ if TYPE_CHECKING:
     from gpufractal.variogram.fit import fit_variogram
     from gpufractal.variogram.power_law import fit_power_law
 
-_SUBPACKAGES = ("aquifer", "hurst", "models", "multifractal", "soft")
+_SUBPACKAGES = ("aquifer", "hurst", "io", "models", "multifractal", "plot", "soft")
 _HOMES = {
     "backend": ("config", "devices", "to_device", "to_numpy"),
     "ensemble.experiment": ("run_experiment",),
@@ -90,10 +90,12 @@ __all__ = [
     "fit_variogram",
     "gaussian_field",
     "hurst",
+    "io",
     "map_ensemble",
     "models",
     "multifractal",
     "periodogram",
+    "plot",
     "run_experiment",
     "similarity_dimension",
     "soft",

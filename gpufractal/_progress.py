@@ -9,7 +9,7 @@ from typing import Any
 
 @contextmanager
 def progress_bar(
-    shown: bool, title: str, total: float, unit: str, done: float = 0.0
+    shown: bool, title: str, total: float, unit: str, done: int = 0
 ) -> Iterator[Callable[[float, int], None]]:
     """Yield a function to call with the work just done, and the count of `unit` that it was."""
     if not shown:
@@ -53,7 +53,9 @@ def share_bar(title: str) -> Iterator[Callable[[float], None]]:
                     from rich.console import Console
                     from rich.progress import Progress
 
-                    bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
+                    bar = Progress(
+                        console=Console(stderr=True), transient=True, redirect_stdout=False
+                    )
                     shown.extend([stack.enter_context(bar), bar.add_task(title, total=1.0)])
                 shown[0].update(shown[1], completed=share)
 

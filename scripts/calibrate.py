@@ -27,7 +27,9 @@ def simulate(hurst: float, series: int = SERIES) -> tuple[Host, Host]:
         size = rows.stop - rows.start
         x = gf.fgn(LENGTH, hurst, size=size, start=rows.start, rng=SEED, device="cpu")
         for statistic in table.CALIBRATED:
-            backend.kernels.window_statistics(x, True, int(statistic), SCALES, found[statistic, rows])
+            backend.kernels.window_statistics(
+                x, True, int(statistic), SCALES, found[statistic, rows]
+            )
         # The kernel scales each graph to unit height, which no slope sees.
         height = np.ptp(np.cumsum(np.pad(x, ((0, 0), (1, 0))), axis=1), axis=1)
         found[Statistic.BRIDGE_RANGE, rows] *= height[:, None]

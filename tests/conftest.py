@@ -7,7 +7,9 @@ import pytest
 import gpufractal as gf
 from tests import emulator
 
-REFERENCE_DATA = Path(os.environ.get("GPUFRACTAL_TEST_DATA", Path(__file__).parents[2] / "shared/data"))
+REFERENCE_DATA = Path(
+    os.environ.get("GPUFRACTAL_TEST_DATA", Path(__file__).parents[2] / "shared/data")
+)
 
 
 def unavailable(reason):

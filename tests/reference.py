@@ -6,7 +6,9 @@ from scipy import stats
 
 def fgn_covariance(n, hurst):
     lag = np.abs(np.subtract.outer(np.arange(n), np.arange(n))).astype(float)
-    return 0.5 * ((lag + 1) ** (2 * hurst) - 2 * lag ** (2 * hurst) + np.abs(lag - 1) ** (2 * hurst))
+    return 0.5 * (
+        (lag + 1) ** (2 * hurst) - 2 * lag ** (2 * hurst) + np.abs(lag - 1) ** (2 * hurst)
+    )
 
 
 def cramer_rao(n, hurst):
@@ -29,7 +31,9 @@ def assert_covariance(samples, expected, mean=0.0):
     error = np.sqrt((np.outer(variances, variances) + expected**2) / len(samples)) + floor
     limit = z_limit(expected.size)
     assert (np.abs(centred.T @ centred / len(samples) - expected) / error).max() < limit
-    assert (np.abs(centred.mean(axis=0)) / np.sqrt(variances / len(samples) + floor**2)).max() < limit
+    assert (
+        np.abs(centred.mean(axis=0)) / np.sqrt(variances / len(samples) + floor**2)
+    ).max() < limit
 
 
 def assert_mean(samples, expected):

@@ -10,7 +10,12 @@ from gpufractal.aquifer._inputs import cell_areas, check_grid, check_saturated, 
 from gpufractal.backend import Array, Host, place, to_numpy
 from gpufractal.inputs.grid import Grid
 
-_EDGES = {"west": (0, ...), "east": (-1, ...), "south": (..., 0), "north": (..., -1)}
+_EDGES: dict[str, Any] = {
+    "west": (0, ...),
+    "east": (-1, ...),
+    "south": (..., 0),
+    "north": (..., -1),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +55,9 @@ class _Flow:
 
     def _faces(self, head: Host) -> tuple[Host, Host]:
         thickness = head - self.base
-        return (thickness[self.first] + thickness[self.second]) / 2, head[self.first] - head[self.second]
+        return (thickness[self.first] + thickness[self.second]) / 2, head[self.first] - head[
+            self.second
+        ]
 
     def gain(self, head: Host) -> Host:
         """Return the net flow into each cell from its neighbours."""
@@ -61,16 +68,21 @@ class _Flow:
         return float(-self.gain(head)[~self.free].sum())
 
     def solve(self, head: Host, previous: Host, capacity: Host, source: Host) -> Host:
-        """Solve ``capacity (h - previous) = gain(h) + area source`` by Newton's method from `head`."""
+        """Solve ``capacity (h - previous) = gain(h) + area source`` by Newton's method."""
         from scipy.sparse import coo_array, diags_array
         from scipy.sparse.linalg import spsolve
 
         head, free, i, j = head.copy(), self.free, self.first, self.second
         for _ in range(100):
             thickness, fall = self._faces(head)
-            by_first, by_second = self.conductance * (fall / 2 + thickness), self.conductance * (fall / 2 - thickness)
+            by_first, by_second = (
+                self.conductance * (fall / 2 + thickness),
+                self.conductance * (fall / 2 - thickness),
+            )
             entries = np.concatenate([by_first, by_second, -by_first, -by_second])
-            jacobian = coo_array((entries, (np.r_[i, i, j, j], np.r_[i, j, i, j]))) + diags_array(capacity)
+            jacobian = coo_array((entries, (np.r_[i, i, j, j], np.r_[i, j, i, j]))) + diags_array(
+                capacity
+            )
             residual = self.gain(head) + self.area * source - capacity * (head - previous)
             step = spsolve(jacobian.tocsr()[free][:, free], residual[free])
             change = step / (head - self.base)[free]
@@ -140,9 +152,14 @@ def simulate(
     """
     days = None if times is None else check_times(times, 2)
     shape = check_grid(grid, 2).shape
-    k, n = on_grid("conductivity", conductivity, shape), on_grid("porosity", porosity, shape).ravel()
+    k, n = (
+        on_grid("conductivity", conductivity, shape),
+        on_grid("porosity", porosity, shape).ravel(),
+    )
     if k.min() <= 0 or n.min() <= 0 or n.max() > 1:
-        raise ValueError("Conductivity must be positive and porosity in (0, 1]; replace flagged nodes first")
+        raise ValueError(
+            "Conductivity must be positive and porosity in (0, 1]; replace flagged nodes first"
+        )
     floor, mask = on_grid("base", base, shape), _fixed_nodes(fixed, grid)
     timed = (1 if days is None else len(days), *shape)
     recharge = on_grid("sources", sources, timed).reshape(timed[0], -1)
@@ -164,11 +181,15 @@ def simulate(
     for index, interval in enumerate(np.diff(days)):
         head, dt = heads[-1], interval / _checks.integer("steps", steps, 1)
         for share in np.arange(1, steps + 1) / steps:
-            level, source = ((1 - share) * x[index] + share * x[index + 1] for x in (given, recharge))
+            level, source = (
+                (1 - share) * x[index] + share * x[index + 1] for x in (given, recharge)
+            )
             head = flow.solve(np.where(free, head, level), head, n * flow.area / dt, source)
             balance[index + 1 :] += dt * (volume @ source), dt * flow.inflow(head)
         heads.append(head)
     rates = (np.array([flow.gain(head) for head in heads]) / flow.area + recharge) / n
     rates = np.where(free, rates, np.gradient(given, days, axis=0))
     storage = (np.array(heads) - heads[0]) @ (n * volume)
-    return Simulation(*map(deliver, (np.reshape(heads, timed), rates.reshape(timed), storage, *balance.T)))
+    return Simulation(
+        *map(deliver, (np.reshape(heads, timed), rates.reshape(timed), storage, *balance.T))
+    )

@@ -29,17 +29,27 @@ def differences(xp: Any, z: Array, axis: int, step: float) -> tuple[Array, Array
 def check_conditions(rates: Any) -> None:
     if len(rates) < 3:
         raise ValueError(
-            f"There are {len(rates)} flow conditions, and each node has 3 unknowns. Give at least 3."
+            f"There are {len(rates)} flow conditions, and each node has 3 unknowns. Give at "
+            "least 3."
         )
     if not rates.any():
-        raise ValueError("No flow condition is transient, so porosity has no effect. Give at least one.")
+        raise ValueError(
+            "No flow condition is transient, so porosity has no effect. Give at least one."
+        )
 
 
-def _solve(backend: Backend, grid: Grid, heads: Any, head_rates: Any, sources: Any, base: Any) -> Solution:
+def _solve(
+    backend: Backend, grid: Grid, heads: Any, head_rates: Any, sources: Any, base: Any
+) -> Solution:
     levels = finite_array("heads", heads)
     if levels.shape[1:] != check_grid(grid, 4).shape:
-        raise ValueError(f"heads must have shape (p, {grid.shape[0]}, {grid.shape[1]}), got {levels.shape}")
-    rates, recharge = on_grid("head_rates", head_rates, levels.shape), on_grid("sources", sources, levels.shape)
+        raise ValueError(
+            f"heads must have shape (p, {grid.shape[0]}, {grid.shape[1]}), got {levels.shape}"
+        )
+    rates, recharge = (
+        on_grid("head_rates", head_rates, levels.shape),
+        on_grid("sources", sources, levels.shape),
+    )
     floor = on_grid("base", base, grid.shape)
     check_conditions(rates)
     if (levels.min(axis=0) <= floor).any():
@@ -55,7 +65,9 @@ def _solve(backend: Backend, grid: Grid, heads: Any, head_rates: Any, sources: A
         y1, y2 = (d.reshape(p + 1, -1) for d in differences(xp, z[:, own], 2, grid.spacing[1]))
         z = z[:, own].reshape(p + 1, -1)
         rate, source = (backend.asarray(x[:, rows]).reshape(p, -1) for x in (rates, recharge))
-        return conditions(z[:p] - z[p], (x1[:p], y1[:p]), x2[:p] + y2[:p], (x1[p], y1[p]), rate, source)
+        return conditions(
+            z[:p] - z[p], (x1[:p], y1[:p]), x2[:p] + y2[:p], (x1[p], y1[p]), rate, source
+        )
 
     return solve_nodes(backend, read, nx, ny, p)
 
@@ -106,7 +118,10 @@ def identify(
     >>> a.conductivity[0, 0].round(1), a.porosity[0, 0].round(1)
     (np.float64(2.0), np.float64(0.3))
     """
-    node, known = check_anchor(anchor, check_grid(grid, 4)), _checks.positive("conductivity", conductivity)
+    node, known = (
+        check_anchor(anchor, check_grid(grid, 4)),
+        _checks.positive("conductivity", conductivity),
+    )
     where = place(device, heads, head_rates, sources)
     with where.backend.activate():
         solution = _solve(where.backend, grid, heads, head_rates, sources, base)

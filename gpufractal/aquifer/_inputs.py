@@ -14,7 +14,9 @@ def check_grid(grid: Any, least: int) -> Grid:
     if not isinstance(grid, Grid):
         raise TypeError(f"grid must be a gf.Grid, got {type(grid).__name__}")
     if grid.ndim != 2 or min(grid.shape) < least:
-        raise ValueError(f"The grid must be 2-D with at least {least} nodes a side, got {grid.shape}")
+        raise ValueError(
+            f"The grid must be 2-D with at least {least} nodes a side, got {grid.shape}"
+        )
     return grid
 
 
@@ -62,5 +64,8 @@ def check_times(times: Any, least: int) -> Host:
 
 def cell_areas(grid: Grid) -> Host:
     """Return the area around each node: half a cell on an edge, and a quarter at a corner."""
-    sides = [np.r_[0.5, np.ones(n - 2), 0.5] * step for n, step in zip(grid.shape, grid.spacing, strict=True)]
+    sides = [
+        np.r_[0.5, np.ones(n - 2), 0.5] * step
+        for n, step in zip(grid.shape, grid.spacing, strict=True)
+    ]
     return np.outer(*sides)

@@ -22,7 +22,12 @@ class Conditions(NamedTuple):
 
 
 def conditions(
-    thickness: Array, slope: tuple[Array, Array], laplacian: Array, base_slope: tuple[Array, Array], rate: Array, source: Array
+    thickness: Array,
+    slope: tuple[Array, Array],
+    laplacian: Array,
+    base_slope: tuple[Array, Array],
+    rate: Array,
+    source: Array,
 ) -> Conditions:
     (hx, hy), (bx, by) = slope, base_slope
     curvature = (hx - bx) * hx + (hy - by) * hy + thickness * laplacian

@@ -53,7 +53,9 @@ def integrate(
     half = 0.5 * xp.sign(apart) * xp.where(along_x, *grid.spacing)
 
     def ends(field: Array) -> tuple[Array, Array]:
-        before = xp.where(along_x, xp.take(field[0], parent, axis=1), xp.take(field[1], parent, axis=1))
+        before = xp.where(
+            along_x, xp.take(field[0], parent, axis=1), xp.take(field[1], parent, axis=1)
+        )
         return before, xp.where(along_x, field[0], field[1])
 
     (a0, a1), (b0, b1) = ends(a), ends(b)

@@ -86,14 +86,28 @@ def assemble(
             "can be integrated from it. Use a node that gf.aquifer.suggest_anchor offers."
         )
     with np.errstate(all="ignore"):
-        k, n = integrate(backend, grid, solution, shortest_paths(grid, condition, usable, anchor), known)
+        k, n = integrate(
+            backend, grid, solution, shortest_paths(grid, condition, usable, anchor), known
+        )
         wrong = ~xp.isfinite(k[0] + n[0]), k[0] <= 0, (n[0] <= 0) | (n[0] >= 1)
-        flags: Array = sum(mask.astype(np.uint8) * int(flag) for mask, flag in zip(wrong, Flag, strict=True))
-        spreads = [] if quantiles is None else [xp.quantile(x[1:], backend.asarray(quantiles), axis=0) for x in (k, n)]
+        flags: Array = sum(
+            mask.astype(np.uint8) * int(flag) for mask, flag in zip(wrong, Flag, strict=True)
+        )
+        spreads = (
+            []
+            if quantiles is None
+            else [xp.quantile(x[1:], backend.asarray(quantiles), axis=0) for x in (k, n)]
+        )
     counts = to_numpy(xp.stack(list(wrong)).sum(axis=1))
     if counts.any():
-        reasons = "cannot be identified and are NaN", "have K <= 0", "have a porosity outside (0, 1)"
-        found = ", ".join(f"{count} {why}" for count, why in zip(counts, reasons, strict=True) if count)
+        reasons = (
+            "cannot be identified and are NaN",
+            "have K <= 0",
+            "have a porosity outside (0, 1)",
+        )
+        found = ", ".join(
+            f"{count} {why}" for count, why in zip(counts, reasons, strict=True) if count
+        )
         warn(f"Of {grid.size} nodes, {found}. The result's `flags` marks them.")
     maps = k[0].copy(), n[0].copy(), condition, flags, *spreads
     return Identification(*(where.deliver(x.reshape(*x.shape[:-1], *grid.shape)) for x in maps))

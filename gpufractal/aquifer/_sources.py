@@ -36,7 +36,9 @@ def cell_sources(grid: Grid, points: Any, rates: Any, *, spread: float = 0.0) ->
 
     places, volumes = finite_array("points", points), finite_array("rates", rates)
     if places.ndim != 2 or places.shape[1] != 2 or volumes.shape[-1:] != places.shape[:1]:
-        raise ValueError(f"Expected points (m, 2) and rates (..., m), got {places.shape} and {volumes.shape}")
+        raise ValueError(
+            f"Expected points (m, 2) and rates (..., m), got {places.shape} and {volumes.shape}"
+        )
     position = (places - check_grid(grid, 2).origin) / grid.spacing
     outside = ((position < -1e-9) | (position > np.array(grid.shape) - 1 + 1e-9)).any(axis=1)
     if outside.any():

@@ -8,11 +8,27 @@ import numpy as np
 
 from gpufractal import _checks
 from gpufractal.aquifer._gridded import check_conditions, differences
-from gpufractal.aquifer._inputs import check_anchor, check_grid, check_saturated, check_times, on_grid
+from gpufractal.aquifer._inputs import (
+    check_anchor,
+    check_grid,
+    check_saturated,
+    check_times,
+    on_grid,
+)
 from gpufractal.aquifer._nodes import Conditions, conditions, solve_nodes
 from gpufractal.aquifer._result import Identification, assemble
 from gpufractal.aquifer._sources import cell_sources
-from gpufractal.backend import Array, Host, Purpose, Stream, host_backend, place, require, settings, to_numpy
+from gpufractal.backend import (
+    Array,
+    Host,
+    Purpose,
+    Stream,
+    host_backend,
+    place,
+    require,
+    settings,
+    to_numpy,
+)
 from gpufractal.inputs.arrays import finite_array, host_array
 from gpufractal.inputs.grid import Grid
 from gpufractal.inputs.scattered import merge_duplicates, read_samples
@@ -35,13 +51,20 @@ def _rates(times: Host, heads: Host) -> Host:
     for number, seen in enumerate(patterns):
         if seen.sum() >= 2:
             entries = np.ix_(seen, group.ravel() == number)
-            rates[entries] = CubicSpline(times[seen], heads[entries] - heads[entries][0])(times[seen], 1)
+            rates[entries] = CubicSpline(times[seen], heads[entries] - heads[entries][0])(
+                times[seen], 1
+            )
     return rates
 
 
-def _shape_parameters(wells: Host, heads: Host, epsilon: Any, smoothing: Any) -> tuple[float, float]:
+def _shape_parameters(
+    wells: Host, heads: Host, epsilon: Any, smoothing: Any
+) -> tuple[float, float]:
     """Choose one epsilon and smoothing for all dates, on the wells of the fullest date."""
-    automatic = [isinstance(x, str) and bool(_checks.choice(n, x, ["auto"])) for n, x in (("epsilon", epsilon), ("smoothing", smoothing))]
+    automatic = [
+        isinstance(x, str) and bool(_checks.choice(n, x, ["auto"]))
+        for n, x in (("epsilon", epsilon), ("smoothing", smoothing))
+    ]
     given = None if automatic[0] else _checks.positive("epsilon", epsilon)
     options = _SMOOTHINGS if automatic[1] else (_checks.non_negative("smoothing", smoothing),)
     if given is not None and not automatic[1]:
@@ -51,7 +74,9 @@ def _shape_parameters(wells: Host, heads: Host, epsilon: Any, smoothing: Any) ->
     values = heads[seen[:, fullest].all(axis=1)][:, fullest].T
     scores = []
     for option in options:
-        samples = merge_duplicates(read_samples(wells[fullest], values, nan_policy="raise", noise=option), "raise")
+        samples = merge_duplicates(
+            read_samples(wells[fullest], values, nan_policy="raise", noise=option), "raise"
+        )
         # These systems are tiny and many, which suits the host.
         engine = Engine(host_backend(), Recipe(samples, "multiquadric", given, 0, None))
         scores.append((engine.left_out_error(engine.epsilon), engine.epsilon, float(option)))
@@ -115,23 +140,37 @@ def identify_from_wells(
     --------
     See examples/aquifer.py.
     """
-    node, known = check_anchor(anchor, check_grid(grid, 4)), _checks.positive("conductivity", conductivity)
+    node, known = (
+        check_anchor(anchor, check_grid(grid, 4)),
+        _checks.positive("conductivity", conductivity),
+    )
     points, levels = finite_array("wells", wells), host_array("heads", heads)
     days = check_times(times, 1)
-    if points.shape[1:] != (2,) or levels.shape != (len(days), len(points)) or np.isinf(levels).any():
-        raise ValueError(f"Expected wells (w, 2) and finite or NaN heads ({len(days)}, w), got {points.shape} and {levels.shape}")
+    if (
+        points.shape[1:] != (2,)
+        or levels.shape != (len(days), len(points))
+        or np.isinf(levels).any()
+    ):
+        raise ValueError(
+            f"Expected wells (w, 2) and finite or NaN heads ({len(days)}, w), got {points.shape} "
+            f"and {levels.shape}"
+        )
     p, shape = len(days), (len(days), *grid.shape)
     sources, floor = on_grid("recharge", recharge, shape), on_grid("base", base, grid.shape)
     if (pumps is None) != (pumping is None):
         raise ValueError("Give both pumps and pumping, or neither")
     if pumps is not None:
-        sources = sources - on_grid("pumping", to_numpy(cell_sources(grid, pumps, pumping, spread=spread)), shape)
+        sources = sources - on_grid(
+            "pumping", to_numpy(cell_sources(grid, pumps, pumping, spread=spread)), shape
+        )
 
     members, chances = levels[..., None], None
     if _checks.non_negative("head_error", head_error):
         chances = np.array([_checks.between("a quantile", q, 0, 1, "[]") for q in quantiles])
         rows = slice(0, _checks.integer("size", size, 2))
-        errors = Stream.open(rng, 0, size).normals(host_backend(), Purpose.HEAD_ERROR, rows, levels.size)
+        errors = Stream.open(rng, 0, size).normals(
+            host_backend(), Purpose.HEAD_ERROR, rows, levels.size
+        )
         members = np.dstack([members, members + head_error * errors.T.reshape(*levels.shape, size)])
     rates, count = _rates(days, members), members.shape[2]
     check_conditions(np.nan_to_num(rates[..., 0]))
@@ -145,10 +184,15 @@ def identify_from_wells(
     where = place(device, wells, heads)
     backend, xp = where.backend, where.backend.xp
     require(backend, 8.0 * (5 * p + 20) * count * grid.size, "This ensemble", "lower size")
-    with backend.activate(), settings.using(replace(settings.current(), device=backend.name, resident=True)):
+    with (
+        backend.activate(),
+        settings.using(replace(settings.current(), device=backend.name, resident=True)),
+    ):
 
         def interpolant(values: Host) -> RBFInterpolator:
-            return RBFInterpolator(points, values, None, smoothing, "multiquadric", epsilon, nan_policy="omit")
+            return RBFInterpolator(
+                points, values, None, smoothing, "multiquadric", epsilon, nan_policy="omit"
+            )
 
         def by_member(field: Array) -> Array:
             return field.reshape(grid.size, count).T
@@ -170,5 +214,11 @@ def identify_from_wells(
             )
             for index, term in enumerate(found):
                 terms[index, date] = term
-        solution = solve_nodes(backend, lambda rows: Conditions(*terms[:, :, rows].reshape(5, p, -1)), count, grid.size, p)
+        solution = solve_nodes(
+            backend,
+            lambda rows: Conditions(*terms[:, :, rows].reshape(5, p, -1)),
+            count,
+            grid.size,
+            p,
+        )
         return assemble(where, grid, solution, node, known, max_condition, chances)

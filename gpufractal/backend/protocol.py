@@ -103,7 +103,9 @@ class Kernels(Protocol):
     ) -> Array:
         """Bin the pairs (i, j) with i in `rows` and j > i; see `backend.pairs`."""
 
-    def local_weights(self, radial: Radial, systems: "Systems", weights: Array, notes: Array) -> None:
+    def local_weights(
+        self, radial: Radial, systems: "Systems", weights: Array, notes: Array
+    ) -> None:
         """Solve one small bordered system for each target.
 
         `weights` is shaped as `systems.kernel`. `notes`, (2, targets), gets the fall in variance
@@ -138,7 +140,8 @@ class Backend(Protocol):
     xp: Any
     """The array namespace."""
 
-    kernels: Kernels
+    @property
+    def kernels(self) -> Kernels: ...
 
     def describe(self) -> str:
         """Name the hardware for a person."""

@@ -37,7 +37,7 @@ class Profile(enum.IntEnum):
     MULTIQUADRIC = 10  # sqrt(1 + u^2)
     INVERSE_MULTIQUADRIC = 11  # 1 / sqrt(1 + u^2)
     INVERSE_QUADRATIC = 12  # 1 / (1 + u^2)
-    # With (a, b, c, d, R) from the table at index p: b - u^a + c u^2 below 1, d (R - u)^3 / u up to R
+    # b - u^a + c u^2 below 1, then d (R - u)^3 / u; the table has (a, b, c, d, R) at index p
     INTRINSIC = 13
 
 

@@ -64,14 +64,20 @@ class Experiment:
         return vars(self) | {"_plans": {}}
 
     def describe(self) -> dict[str, Any]:
-        options = {"debias": self._debias, "dtype": self._dtype.name, "keep_members": bool(self.kept)}
+        options = {
+            "debias": self._debias,
+            "dtype": self._dtype.name,
+            "keep_members": bool(self.kept),
+        }
         return {"job": "experiment", **self.cells, **self._inner, **options}
 
     def samples(self, cell: tuple[int, ...]) -> int:
         return self.cells["length"][cell[2]]
 
     def chunk(self, cell: tuple[int, ...]) -> int:
-        return min(max(_SAMPLES_PER_TASK >> (self.samples(cell) - 1).bit_length(), 1), _MOST_MEMBERS)
+        return min(
+            max(_SAMPLES_PER_TASK >> (self.samples(cell) - 1).bit_length(), 1), _MOST_MEMBERS
+        )
 
     def _estimators(self, backend: Backend, n: int, kind: str) -> list[Estimator]:
         """Keep the tables of the latest length on each device: cells come in that order."""
@@ -82,7 +88,9 @@ class Experiment:
         return known[1]
 
     def values(self, task: Task, key: int) -> dict[str, Array]:
-        generator, kind, n, hurst = (axis[i] for axis, i in zip(self.cells.values(), task.cell, strict=True))
+        generator, kind, n, hurst = (
+            axis[i] for axis, i in zip(self.cells.values(), task.cell, strict=True)
+        )
         stream = Stream(key, task.start).for_cell(f"{generator} {kind} {n} {hurst!r}")
         backend, count = place(None).backend, task.stop - task.start
         with backend.activate():
@@ -177,7 +185,9 @@ def run_experiment(
     True
     """
     cells: dict[str, list[Any]] = {
-        "generator": _axis("generators", generators, lambda x: _checks.choice("a generator", x, GENERATORS)),
+        "generator": _axis(
+            "generators", generators, lambda x: _checks.choice("a generator", x, GENERATORS)
+        ),
         "kind": _axis("kinds", kinds, lambda x: _checks.choice("a kind", x, KINDS)),
         "length": _axis("lengths", lengths, lambda x: _checks.integer("a length", x, 1)),
         "hurst": _axis("hursts", hursts, _checks.hurst),

@@ -79,10 +79,16 @@ def run_task(job: Job, task: Task, key: int) -> Partial:
             with beside(values[name]), np.errstate(invalid="ignore"):
                 rows = values[name].reshape(task.stop - task.start, -1)
                 mean = rows.mean(axis=0, dtype=np.float64)
-                moments.append(np.array([to_numpy(mean), to_numpy(((rows - mean) ** 2).sum(axis=0))]))
-        kept = {name: to_numpy(values[name]).astype(v.dtype, copy=False) for name, v in job.kept.items()}
+                moments.append(
+                    np.array([to_numpy(mean), to_numpy(((rows - mean) ** 2).sum(axis=0))])
+                )
+        kept = {
+            name: to_numpy(values[name]).astype(v.dtype, copy=False) for name, v in job.kept.items()
+        }
     except Exception as error:
-        labels = (f", {axis}={job.cells[axis][i]}" for axis, i in zip(job.cells, task.cell, strict=True))
+        labels = (
+            f", {axis}={job.cells[axis][i]}" for axis, i in zip(job.cells, task.cell, strict=True)
+        )
         error.add_note(f"Raised for members {task.start} to {task.stop - 1}{''.join(labels)}.")
         raise
     return Partial(np.hstack(moments), kept)
@@ -93,7 +99,7 @@ class Totals:
 
     def __init__(self, job: Job) -> None:
         self._job = job
-        self._moments = np.full((2, *cell_shape(job), width(job)), np.nan)
+        self._moments: Array = np.full((2, *cell_shape(job), width(job)), np.nan)
 
     def add(self, task: Task, moments: Host) -> None:
         totals = self._moments[(slice(None), *task.cell)]

@@ -76,7 +76,10 @@ class Mapped:
         named = result if isinstance(result, Mapping) else {_PLAIN: result}
         arrays = {name: real_array(f"the statistic's {name}", x) for name, x in named.items()}
         for name, array in arrays.items():
-            if not (isinstance(name, str) and name.isidentifier()) or name in ("member", "progress"):
+            if not (isinstance(name, str) and name.isidentifier()) or name in (
+                "member",
+                "progress",
+            ):
                 raise ValueError(f"The statistic's results need other, plain names, not {name!r}")
             if array.shape[:1] != (count,) or not array.size:
                 raise ValueError(
@@ -87,7 +90,11 @@ class Mapped:
 
     def describe(self) -> dict[str, Any]:
         names = {"statistic": _name(self._statistic), "generate": _name(self._generate)}
-        options = {"chunk": self._chunk, "keep_members": bool(self.kept), "variables": self._variables}
+        options = {
+            "chunk": self._chunk,
+            "keep_members": bool(self.kept),
+            "variables": self._variables,
+        }
         return {"job": "map", **names, **options, **self._prints}
 
     def chunk(self, cell: tuple[int, ...]) -> int:
@@ -101,7 +108,9 @@ class Mapped:
         arrays = self._reduce(self._generate(size=count, rng=key, start=task.start), count)
         shapes = {name: array.shape[1:] for name, array in arrays.items()}
         if shapes != {name: variable.shape for name, variable in self._variables.items()}:
-            raise ValueError(f"The statistic's shapes changed from one batch to another, to {shapes}")
+            raise ValueError(
+                f"The statistic's shapes changed from one batch to another, to {shapes}"
+            )
         return arrays
 
     def summarize(self, size: int, moments: dict[str, tuple[Host, Host]]) -> "xarray.Dataset":

@@ -9,7 +9,7 @@ import numpy as np
 
 from gpufractal import _checks
 from gpufractal._progress import progress_bar
-from gpufractal.backend import Host, Stream, host_backend, require
+from gpufractal.backend import Stream, host_backend, require
 from gpufractal.backend.streams import seed_key
 from gpufractal.ensemble import workers
 from gpufractal.ensemble.job import Job, Task, Totals, cell_shape, tasks
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     import xarray
 
 
-def _room_for_members(job: Job, size: int) -> dict[str, tuple[tuple[str, ...], Host]]:
+def _room_for_members(job: Job, size: int) -> dict[str, tuple[tuple[str, ...], Any]]:
     shapes = {name: (*cell_shape(job), size, *v.shape) for name, v in job.kept.items()}
     needed = sum(8.0 * math.prod(shape) for shape in shapes.values())
     require(host_backend(), needed, "Keeping every member", "pass store=", scratch=False)
@@ -30,7 +30,13 @@ def _room_for_members(job: Job, size: int) -> dict[str, tuple[tuple[str, ...], H
 
 
 def _merge(
-    job: Job, size: int, key: int, store: Store | None, client: Any, device: str | None, progress: bool
+    job: Job,
+    size: int,
+    key: int,
+    store: Store | None,
+    client: Any,
+    device: str | None,
+    progress: bool,
 ) -> "xarray.Dataset":
     def work(task: Task) -> int:
         return (task.stop - task.start) * job.samples(task.cell)
@@ -74,7 +80,9 @@ def run(
     Stream.open(0, 0, size)
     try:
         with ExitStack() as stack:
-            opened = None if store is None else stack.enter_context(open_store(store, job, size, rng))
+            opened = (
+                None if store is None else stack.enter_context(open_store(store, job, size, rng))
+            )
             key = opened.key if opened else seed_key(rng)
             return _merge(job, size, key, opened, client, device, progress)
     except KeyboardInterrupt as interrupt:

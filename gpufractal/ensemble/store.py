@@ -62,11 +62,17 @@ def _check(path: Path, job: Job, size: int, key: int | None) -> int:
     except (OSError, ValueError):
         attributes = None
     if not isinstance(attributes, dict) or attributes.get("format") != FORMAT:
-        raise ValueError(f"{path} exists and is not a gpufractal store. Choose a new or empty folder.")
+        raise ValueError(
+            f"{path} exists and is not a gpufractal store. Choose a new or empty folder."
+        )
     if attributes["format_version"] > VERSION or attributes["stream_version"] > STREAM_VERSION:
-        raise ValueError(f"The store {path} has a newer format than this release; upgrade gpufractal")
+        raise ValueError(
+            f"The store {path} has a newer format than this release; upgrade gpufractal"
+        )
     stored = json.loads(attributes["configuration"]) | {"seed": int(attributes["seed"])}
-    wanted = json.loads(json.dumps(job.describe())) | {"seed": stored["seed"] if key is None else key}
+    wanted = json.loads(json.dumps(job.describe())) | {
+        "seed": stored["seed"] if key is None else key
+    }
     for name in stored | wanted:
         if not _same(stored.get(name), wanted.get(name)):
             raise ValueError(
@@ -110,7 +116,12 @@ def _create(path: Path, job: Job, size: int, key: int) -> None:
 
         add(_RECORDS, ("task", "entry"), (1, 2 + 2 * width(job)), "float64")
         for name, variable in job.kept.items():
-            add(name, ("member", *variable.dims), (_least_chunk(job), *variable.shape), variable.dtype)
+            add(
+                name,
+                ("member", *variable.dims),
+                (_least_chunk(job), *variable.shape),
+                variable.dtype,
+            )
         try:
             draft.replace(path)
         except OSError:

@@ -39,7 +39,9 @@ def _run(job: Job, task: Task, key: int, chosen: settings.Settings) -> Partial:
         return run_task(job, task, key)
 
 
-def _in_order(submit: Callable[[Task], Any], tasks: Iterable[Task], window: Callable[[], int]) -> Results:
+def _in_order(
+    submit: Callable[[Task], Any], tasks: Iterable[Task], window: Callable[[], int]
+) -> Results:
     """Yield results in the order of the tasks, with at most `window` in flight."""
     waiting = iter(tasks)
     futures: deque[Any] = deque()
@@ -56,7 +58,9 @@ def _in_order(submit: Callable[[Task], Any], tasks: Iterable[Task], window: Call
             future.cancel()
 
 
-def on_this_machine(job: Job, tasks: Iterable[Task], key: int, chosen: settings.Settings) -> Results:
+def on_this_machine(
+    job: Job, tasks: Iterable[Task], key: int, chosen: settings.Settings
+) -> Results:
     gpus = _gpus(chosen)
     if len(gpus) < 2:
         yield from (_run(job, task, key, chosen) for task in tasks)

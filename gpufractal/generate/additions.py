@@ -36,12 +36,16 @@ class RandomAdditions:
         across[:, finest] = 2 / strides[:, finest] ** 2
         step = sigma * spacing[finest] ** hurst
         deviations = step * np.sqrt(variances / (variances @ across.prod(axis=1)))
-        self._scale = backend.asarray(np.repeat(deviations, list(map(math.prod, self._shapes))), dtype)
+        self._scale = backend.asarray(
+            np.repeat(deviations, list(map(math.prod, self._shapes))), dtype
+        )
         self.item_bytes = (self._scale.size + 4 * grid.size) * dtype.itemsize
 
     def _halve(self, field: Array, axis: int, size: int) -> Array:
         before = (slice(None),) * axis
-        finer = self._backend.xp.empty((*field.shape[:axis], size, *field.shape[axis + 1 :]), self._dtype)
+        finer = self._backend.xp.empty(
+            (*field.shape[:axis], size, *field.shape[axis + 1 :]), self._dtype
+        )
         finer[(*before, slice(0, None, 2))] = field[(*before, slice((size + 1) // 2))]
         left, right = field[(*before, slice(size // 2))], field[(*before, slice(1, size // 2 + 1))]
         finer[(*before, slice(1, None, 2))] = 0.5 * (left + right)

@@ -154,7 +154,9 @@ class Embedding:
 
         values = evaluate("faded", self._faded)
         for axis in np.flatnonzero(layout.windowed).tolist():
-            lag = np.arange(-layout.support[axis], layout.support[axis] + 1) - offsets[:, axis, None]
+            lag = (
+                np.arange(-layout.support[axis], layout.support[axis] + 1) - offsets[:, axis, None]
+            )
             window = _window(lag, self._cells[axis], layout.torus[axis])
             values *= self._along(axis, backend.asarray(window))
         if self._compact is not None:

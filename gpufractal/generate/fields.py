@@ -41,14 +41,21 @@ class _Spectral:
         if not axes:
             raise ValueError("A spectral field needs more than one node")
         finest = min(axes, key=grid.spacing.__getitem__)
-        cycles = [np.fft.fftfreq(size) for size in grid.shape[:-1]] + [np.fft.rfftfreq(grid.shape[-1])]
+        cycles = [np.fft.fftfreq(size) for size in grid.shape[:-1]] + [
+            np.fft.rfftfreq(grid.shape[-1])
+        ]
         cycles = [backend.asarray(k) for k in np.meshgrid(*cycles, indexing="ij", sparse=True)]
         steps = [step / grid.spacing[finest] for step in grid.spacing]
         square: Array = sum((k / step) ** 2 for k, step in zip(cycles, steps, strict=True))
         power = xp.where(square > 0, square, np.inf) ** (-hurst - len(axes) / 2)
         gain = 4 * xp.sin(np.pi * cycles[finest]) ** 2
         weights = backend.asarray(fourier.multiplicity(grid.shape[-1]))
-        power *= sigma**2 * grid.spacing[finest] ** (2 * hurst) * grid.size / (power * gain * weights).sum()
+        power *= (
+            sigma**2
+            * grid.spacing[finest] ** (2 * hurst)
+            * grid.size
+            / (power * gain * weights).sum()
+        )
         self._synthesis = fourier.Synthesis(backend, power, grid.shape, grid.shape, dtype)
         self.item_bytes = self._synthesis.item_bytes
 

@@ -22,7 +22,11 @@ def forward(backend: Backend, fields: Array, scratch: Scratch) -> Array:
 
 
 def inverse(
-    backend: Backend, spectrum: Array, torus: tuple[int, ...], shape: tuple[int, ...], scratch: Scratch
+    backend: Backend,
+    spectrum: Array,
+    torus: tuple[int, ...],
+    shape: tuple[int, ...],
+    scratch: Scratch,
 ) -> Array:
     """Undo `forward` for the corner of the torus with this shape. May overwrite `spectrum`.
 

@@ -69,7 +69,9 @@ class SpectralSynthesis:
         power = 2 * amplitude**2
         if self._period % 2 == 0:
             power[-1] /= 4  # the last mode has no mirror image, and only its cosine counts
-        self._scale = backend.asarray(sigma * amplitude * np.sqrt(self._period / power.sum()), dtype)
+        self._scale = backend.asarray(
+            sigma * amplitude * np.sqrt(self._period / power.sum()), dtype
+        )
         self.item_bytes = 5 * self._period * dtype.itemsize
 
     def __call__(self, stream: Stream, rows: slice, scratch: Scratch) -> Array:

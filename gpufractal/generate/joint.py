@@ -73,7 +73,7 @@ class ScatteredField:
             covariance -= means
             covariance -= (means - means.mean())[:, None]
             covariance += covariance.diagonal().mean()
-        self._root = _root(backend, covariance, float(covariance.diagonal().max()) or 1.0)
+        self._root: Array = _root(backend, covariance, float(covariance.diagonal().max()) or 1.0)
         if self._root is None:
             raise np.linalg.LinAlgError(f"{model} gives no valid covariance among these points")
         self._targets, self._points = map(backend.asarray, np.split(index.ravel(), [len(targets)]))
@@ -105,7 +105,9 @@ class GridField:
     ) -> None:
         self._backend, self._grid, self._dtype = backend, grid, dtype
         torus = embedding.layout.torus
-        self._synthesis = fourier.Synthesis(backend, embedding.eigenvalues, torus, grid.shape, dtype)
+        self._synthesis = fourier.Synthesis(
+            backend, embedding.eigenvalues, torus, grid.shape, dtype
+        )
         self.item_bytes = self._synthesis.item_bytes
         self._slope = backend.asarray(embedding.slope)
         self._axes = [backend.asarray(x - x[0]) for x in grid.axes]
@@ -160,7 +162,9 @@ class GridField:
             modes *= scale
         fields = self._synthesis(modes, scratch)
         if len(self._slope):
-            slope = stream.normals(backend, Purpose.FIELD_SLOPE, rows, len(self._slope)) @ self._slope
+            slope = (
+                stream.normals(backend, Purpose.FIELD_SLOPE, rows, len(self._slope)) @ self._slope
+            )
             between += slope @ self._loose
             for axis, positions in enumerate(self._axes):
                 shape = [-1 if other == axis else 1 for other in range(len(self._axes))]
@@ -179,7 +183,9 @@ def grid_field(
     cells = np.ceil(corners.max(axis=0)) - np.floor(corners.min(axis=0))
     total = grid.size + len(loose)
     small = total <= _FEW_NODES
-    largest = min(_MODEST_TORUS, 64 * total**2 // (16 * len(loose) + 1)) if small else _LARGEST_TORUS
+    largest = (
+        min(_MODEST_TORUS, 64 * total**2 // (16 * len(loose) + 1)) if small else _LARGEST_TORUS
+    )
     for layout in layouts(model, spacing, cells):
         size = math.prod(layout.torus)
         if size > largest:

@@ -70,7 +70,9 @@ class _Job:
         good = varies & xp.isfinite(hurst + stderr + misfit)
         edge = (hurst < _nodes.LOWEST + 1e-9) | (hurst > _nodes.HIGHEST - 1e-9)
         coarse = tile.roughness < _COARSE * batch.epsilon
-        flags = self.flags[:, rows] = to_numpy(xp.stack([good, motion, unlike, edge, coarse]) & good)
+        flags = self.flags[:, rows] = to_numpy(
+            xp.stack([good, motion, unlike, edge, coarse]) & good
+        )
         if not (batch.propagate or flags[0].all()):
             bad = int(np.argmin(flags[0]))
             problem = "is constant or a straight line, to within rounding, and has no H"
@@ -92,7 +94,9 @@ class _Job:
             self.curves = self.where.empty((2, batch.count, scales))
             item_bytes += 96 * scales
         with self.backend.activate():
-            self.backend.run_tiles(self.work, batch.count, item_bytes, batch=tile_rows(batch.length))
+            self.backend.run_tiles(
+                self.work, batch.count, item_bytes, batch=tile_rows(batch.length)
+            )
 
 
 def _report(batch: SeriesBatch, doubts: Host) -> None:

@@ -9,14 +9,14 @@ from gpufractal import _checks
 from gpufractal._errors import warn
 from gpufractal.backend import Backend, fast_length
 from gpufractal.backend.windows import Statistic
-from gpufractal.hurst._likelihood import Likelihood
-from gpufractal.hurst._scaling import ScalingFit
-from gpufractal.hurst._wavelets import WAVELETS, wavelet_curve
-from gpufractal.hurst._windows import STATISTICS, window_curve
 from gpufractal.hurst._estimator import Estimator
+from gpufractal.hurst._likelihood import Likelihood
 from gpufractal.hurst._log_spectrum import LogSpectrum
+from gpufractal.hurst._scaling import ScalingFit
 from gpufractal.hurst._spectral import QuasiLikelihood
 from gpufractal.hurst._spectrum import Layout
+from gpufractal.hurst._wavelets import WAVELETS, wavelet_curve
+from gpufractal.hurst._windows import STATISTICS, window_curve
 
 METHODS = ("whittle", "likelihood", "periodogram", "wosa", *WAVELETS, *STATISTICS)
 
@@ -76,6 +76,8 @@ class Method:
         if name in WAVELETS:
             curve = wavelet_curve(backend, name, n, dtype, kind, low, high)
         else:
-            statistic = STATISTICS[name][debias] if self.order == 1 else Statistic.FLUCTUATION_QUADRATIC
+            statistic = (
+                STATISTICS[name][debias] if self.order == 1 else Statistic.FLUCTUATION_QUADRATIC
+            )
             curve = window_curve(backend, statistic, n, kind, low, high)
         return ScalingFit(backend, curve, band, debias)

@@ -85,8 +85,12 @@ def box_dimension(
     largest = width / _FEWEST_ACROSS if max_size is None else _checks.positive("max_size", max_size)
     sizes, counts = [], []
     with where.backend.activate():
-        require(where.backend, 8.0 * len(coordinates) * (ndim + 4), "Box counting", "use fewer points")
-        unit = where.backend.asarray(((coordinates - coordinates.min(axis=0) + pixel / 2) / width).T)
+        require(
+            where.backend, 8.0 * len(coordinates) * (ndim + 4), "Box counting", "use fewer points"
+        )
+        unit = where.backend.asarray(
+            ((coordinates - coordinates.min(axis=0) + pixel / 2) / width).T
+        )
         for across in ladder(1, 1 << min(60 // ndim, 30)):
             if max(smallest, pixel) <= width / across <= largest:
                 count = _occupied(where.backend, unit, across)
@@ -103,7 +107,9 @@ def box_dimension(
     weights = slope_weights(x)
     scatter = y - y.mean() - (weights @ y) * (x - x.mean())
     stderr = np.sqrt(scatter @ scatter / (len(x) - 2) * (weights @ weights))
-    return BoxDimension(float(-weights @ y), float(stderr), where.deliver(sizes), where.deliver(counts))
+    return BoxDimension(
+        float(-weights @ y), float(stderr), where.deliver(sizes), where.deliver(counts)
+    )
 
 
 def similarity_dimension(copies: Any, ratio: Any) -> float:
@@ -123,7 +129,9 @@ def similarity_dimension(copies: Any, ratio: Any) -> float:
     """
     from scipy.optimize import brentq
 
-    counts, ratios = np.broadcast_arrays(finite_array("copies", copies), finite_array("ratio", ratio))
+    counts, ratios = np.broadcast_arrays(
+        finite_array("copies", copies), finite_array("ratio", ratio)
+    )
     if not counts.size or (counts < 1).any() or ((ratios <= 0) | (ratios >= 1)).any():
         raise ValueError("copies must be at least 1, and each ratio lie in (0, 1)")
     most = np.log(counts.sum()) / -np.log(ratios.max())

@@ -9,7 +9,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpufractal.backend import Array, Backend, Host, Scratch, cached_table, fast_length, host_backend
+from gpufractal.backend import (
+    Array,
+    Backend,
+    Host,
+    Scratch,
+    cached_table,
+    fast_length,
+    host_backend,
+)
 from gpufractal.hurst import _nodes
 from gpufractal.hurst._estimator import Estimate
 from gpufractal.hurst._spectral import QuasiLikelihood
@@ -64,7 +72,9 @@ def _interpolation() -> tuple[Host, Host]:
     matrix = np.zeros((_nodes.COUNT, len(positions)))
     for column, position in enumerate(positions):
         centre = min(max(round(position), 3), _nodes.COUNT - 4)
-        matrix[centre - 3 : centre + 4, column] = (position - centre) ** np.arange(7) @ _nodes.STENCIL
+        matrix[centre - 3 : centre + 4, column] = (position - centre) ** np.arange(
+            7
+        ) @ _nodes.STENCIL
     return positions, matrix
 
 
@@ -115,7 +125,9 @@ class Likelihood:
             x -= x.mean(axis=1, keepdims=True)
             out[:] = -((x @ self._to_mean[nodes].T) ** 2)
             spectrum = backend.rfft(padded, chunk.scratch)[:, None]
-            product = chunk.scratch("product", (len(chunk), *self._filters.shape[1:]), np.complex128)
+            product = chunk.scratch(
+                "product", (len(chunk), *self._filters.shape[1:]), np.complex128
+            )
             for column, filters in enumerate(self._filters[nodes]):
                 xp.multiply(spectrum, filters, out=product)
                 both = backend.irfft(product, size, chunk.scratch)[..., :n]
@@ -147,4 +159,6 @@ class Likelihood:
         if not found:
             position, _ = self._maximise(tile, 0, last)
         stderr = _nodes.between(xp, self._stderr, position)
-        return Estimate(_nodes.hurst_at(xp, position), stderr, lambda: self._whittle.curve(tile, position))
+        return Estimate(
+            _nodes.hurst_at(xp, position), stderr, lambda: self._whittle.curve(tile, position)
+        )

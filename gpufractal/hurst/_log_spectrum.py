@@ -24,7 +24,10 @@ def _slopes(layout: Layout, kind: str, first: int, stop: int) -> SlopeTable:
     correlations = layout.correlations().copy()
     correlations[0] = polygamma(1, 1 / correlations[0])  # the variance of the log of a gamma
     variance = variance_of_sum(weights, correlations) + np.array(
-        [leakage_variance(table.edges, layout.n, row, binned) for row in table.leakage.swapaxes(0, 1)]
+        [
+            leakage_variance(table.edges, layout.n, row, binned)
+            for row in table.leakage.swapaxes(0, 1)
+        ]
     )
     return slope_table(np.log(table.power) @ binned, np.sqrt(variance))
 

@@ -53,7 +53,7 @@ def frequency_rule(n: int) -> tuple[Host, Host]:
 
 
 class Curve(NamedTuple):
-    """A method's statistic, what to expect of it, and its textbook law H = offset + gain * slope."""
+    """A statistic, what to expect of it, and its textbook law H = offset + gain * slope."""
 
     scales: tuple[int, ...]
     measure: Measure

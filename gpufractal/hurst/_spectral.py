@@ -25,7 +25,9 @@ class MeasuredPower:
         self._pattern = backend.asarray(layout.bridge_pattern(), dtype) if bridged else None
         self.key = ("power", layout, bridged)
         self.item_bytes = layout.item_bytes(dtype)
-        self.density = Measure(("density", self.key), layout.ordinates, self._density, self.item_bytes)
+        self.density = Measure(
+            ("density", self.key), layout.ordinates, self._density, self.item_bytes
+        )
         """The one-sided density between 0 and the Nyquist frequency."""
 
     def _transform(self, chunk: Chunk) -> Array:

@@ -30,7 +30,9 @@ class SurfaceEstimate:
 def _stderr(grid: Grid, lags: tuple[int, ...]) -> Host:
     """Sum the squared covariance of the weighted second differences over nearby nodes."""
     reach = [min(size, 5 * lags[-1]) for size in grid.shape]
-    offsets = np.ix_(*(np.arange(-r, r + 1.0) * step for r, step in zip(reach, grid.spacing, strict=True)))
+    offsets = np.ix_(
+        *(np.arange(-r, r + 1.0) * step for r, step in zip(reach, grid.spacing, strict=True))
+    )
     square = sum(x**2 for x in offsets)
     weights = slope_weights(np.log(lags)) / (2 * grid.ndim)
     taps = {-2: -1, -1: 4, 0: -6, 1: 4, 2: -1}
@@ -39,7 +41,10 @@ def _stderr(grid: Grid, lags: tuple[int, ...]) -> Host:
         total = 0.0
         for x, step in zip(offsets, grid.spacing, strict=True):
             for lag, weight in zip(lags, weights, strict=True):
-                moved = (tap * (square - x**2 + (x + k * lag * step) ** 2) ** hurst for k, tap in taps.items())
+                moved = (
+                    tap * (square - x**2 + (x + k * lag * step) ** 2) ** hurst
+                    for k, tap in taps.items()
+                )
                 total += weight * sum(moved) / ((8 - 2 * 4**hurst) * (lag * step) ** (2 * hurst))
         variances.append(2 * np.sum(total**2) / math.prod(size - lags[-1] for size in grid.shape))
     return np.sqrt(variances)
@@ -79,7 +84,9 @@ def surface_hurst(
     grid, shape = Grid(array.shape[-ndim:], spacing=spacing), array.shape[:-ndim]
     steps = tuple(sorted({_checks.integer("a lag", lag, 1) for lag in lags}))
     if len(steps) < 2 or min(grid.shape) < 4 * steps[-1]:
-        raise ValueError(f"A fit needs 2 lags or more, none over a quarter of the grid {grid.shape}")
+        raise ValueError(
+            f"A fit needs 2 lags or more, none over a quarter of the grid {grid.shape}"
+        )
     where = place(device, field)
     backend, xp = where.backend, where.backend.xp
     with beside(array):
@@ -100,11 +107,16 @@ def surface_hurst(
         return to_numpy(total)
 
     with backend.activate():
-        hurst = np.concatenate([[], *backend.run_tiles(work, len(fields), 40 * grid.size)]).reshape(shape)
+        hurst = np.concatenate([[], *backend.run_tiles(work, len(fields), 40 * grid.size)]).reshape(
+            shape
+        )
     if np.isnan(hurst).any():
         require_finite("field", to_numpy(array), "Fill or trim the gap.")
         raise ValueError("A field is flat along an axis, to within rounding, and has no H")
     if outside := np.sum((hurst <= 0) | (hurst >= 1)):
-        warn(f"{outside} of {hurst.size} estimates of H lie outside (0, 1): those fields are not fBm.")
+        warn(
+            f"{outside} of {hurst.size} estimates of H lie outside (0, 1): those fields are not "
+            "fBm."
+        )
     stderr = np.interp(hurst, _HURSTS, _stderr(grid, steps))
     return SurfaceEstimate(*map(where.deliver, (hurst, stderr, ndim + 1 - hurst)))

@@ -85,7 +85,9 @@ class Tile(_Memo):
         """Return each measure as (rows, width), making those not yet known in one pass."""
         missing = {m.key: m for m in measures if m.key not in self._known}
         if missing:
-            results = {key: self.backend.xp.empty((len(self), m.width)) for key, m in missing.items()}
+            results = {
+                key: self.backend.xp.empty((len(self), m.width)) for key, m in missing.items()
+            }
             for part in self.backend.chunks(len(self), max(m.item_bytes for m in missing.values())):
                 chunk = self._chunk(part)
                 for key, measure in missing.items():

@@ -72,7 +72,10 @@ def _filter(name: str, n: int, period: int) -> tuple[Host, Host]:
     wavelet = WAVELETS[name]
     gain = wavelet.gain(period, np.arange(min(n // 2, 48 * n // period) + 1) / n)
     gain = gain[: np.flatnonzero(gain > _NEGLIGIBLE * gain.max())[-1] + 1]
-    margin, size = wavelet.margin(period), min(n, fast_length((4 if wavelet.real else 2) * len(gain)))
+    margin, size = (
+        wavelet.margin(period),
+        min(n, fast_length((4 if wavelet.real else 2) * len(gain))),
+    )
     outside = np.zeros(n)
     outside[margin : n - margin] = 1 / (n - 2 * margin)
     return gain, np.fft.irfft(np.fft.rfft(outside)[: size // 2 + 1], size) * size / n
@@ -119,4 +122,6 @@ def wavelet_curve(
 
     measure = Measure((name, kind, periods), len(periods), fill, 8 * n * dtype.itemsize)
     offset = 0.5 if kind == "fgn" else -0.5
-    return Curve(periods, measure, lambda power: power, 2, _moments(name, n, kind, periods), offset, 0.5)
+    return Curve(
+        periods, measure, lambda power: power, 2, _moments(name, n, kind, periods), offset, 0.5
+    )

@@ -39,7 +39,9 @@ def window_curve(
 
     def curve(to_value: Callable[[Array], Array], degree: int, **law: float) -> Curve:
         measure = Measure((statistic, kind, scales), len(scales), fill, 64 * n)
-        return Curve(scales, measure, to_value, degree, window_moments(statistic, steps, scales), **law)
+        return Curve(
+            scales, measure, to_value, degree, window_moments(statistic, steps, scales), **law
+        )
 
     if statistic in POX:
         return curve(xp.exp, 0)

@@ -132,7 +132,9 @@ def merge_duplicates(samples: Samples, duplicates: str, spelled: Host | None = N
     clashes = np.flatnonzero((data != data[first]).any(axis=1))
     if clashes.size and not average:
         later = clashes[0]
-        place = ", ".join(f"{x:.10g}" for x in (samples.points if spelled is None else spelled)[later])
+        place = ", ".join(
+            f"{x:.10g}" for x in (samples.points if spelled is None else spelled)[later]
+        )
         more = f" ({clashes.size} rows clash in all)" if clashes.size > 1 else ""
         raise ValueError(
             f"Rows {samples.rows[first[later]]} and {samples.rows[later]} are duplicate points at "

@@ -31,7 +31,9 @@ class SeriesBatch:
         self.count = math.prod(self.shape)
         floating = array.dtype.kind == "f"
         self.dtype = np.dtype(np.float32 if floating and array.itemsize <= 4 else np.float64)
-        self.epsilon = float(np.finfo(array.dtype if floating and array.itemsize < 8 else float).eps)
+        self.epsilon = float(
+            np.finfo(array.dtype if floating and array.itemsize < 8 else float).eps
+        )
 
     def require_length(self, minimum: int, what: str) -> None:
         if self.length < minimum:

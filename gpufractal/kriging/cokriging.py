@@ -49,12 +49,16 @@ class _Engine:
         constraints = {"ordinary": np.eye(len(data)), "standardized": 1 / self.units[None]}
         self._borders = constraints.get(owner.mode, np.empty((0, len(data))))
         try:
-            self._system = BorderedSystem(backend, matrix, np.repeat(self._borders, np.diff(bounds), 1))
+            self._system = BorderedSystem(
+                backend, matrix, np.repeat(self._borders, np.diff(bounds), 1)
+            )
         except NotPositiveDefinite:
             raise LinAlgError(f"{SINGULAR} Perfectly correlated variables do this too.") from None
         check_condition(self._system.condition())
         scaled = [(d.values[:, 0] - m) / u for d, m, u in zip(data, means, self.units, strict=True)]
-        self._weights, self._coefficients = self._system.solve(backend.asarray(np.hstack(scaled)[None]))
+        self._weights, self._coefficients = self._system.solve(
+            backend.asarray(np.hstack(scaled)[None])
+        )
 
     def predict(self, variable: int, targets: Array, variance: bool) -> tuple[Array, Array]:
         backend, xp, count = self._backend, self._backend.xp, targets.shape[1]
@@ -136,7 +140,13 @@ class Cokriging(Fitted[_Engine]):
         data = []
         for index, pair in enumerate(zip(points, values, strict=True)):
             names = (f"points[{index}]", f"values[{index}]", "")
-            data.append(located(read_samples(*pair, nan_policy=nan_policy, names=names), self._metric, duplicates))
+            data.append(
+                located(
+                    read_samples(*pair, nan_policy=nan_policy, names=names),
+                    self._metric,
+                    duplicates,
+                )
+            )
         if any(d.value_shape or d.points.shape[1] != data[0].points.shape[1] for d in data):
             raise ValueError("All variables need points of one dimension, and values of shape (n,)")
         for _, model in self.coregionalization.structures:

@@ -90,14 +90,21 @@ class CollocatedCokriging:
             raise ValueError("values must have shape (n,)")
         if centre is None or variance is None:
             if secondary is None:
-                raise ValueError("Pass secondary to fit, or give secondary_mean and secondary_variance")
+                raise ValueError(
+                    "Pass secondary to fit, or give secondary_mean and secondary_variance"
+                )
             sample = host_array("secondary", secondary)
             if not (sample := sample[np.isfinite(sample)]).size:
                 raise ValueError("secondary has no finite value")
             centre = sample.mean() if centre is None else centre
             variance = sample.var() if variance is None else variance
-        moments = _checks.real("secondary_mean", centre), _checks.positive("secondary_variance", variance)
-        kriging = Kriging(self.model, mean=samples.values.mean() if mean is None else mean, **self._options)
+        moments = (
+            _checks.real("secondary_mean", centre),
+            _checks.positive("secondary_variance", variance),
+        )
+        kriging = Kriging(
+            self.model, mean=samples.values.mean() if mean is None else mean, **self._options
+        )
         self._kriging = kriging.fit(points, values, duplicates=duplicates, nan_policy=nan_policy)
         self._moments = moments
         return self

@@ -40,10 +40,18 @@ class Tail:
         beyond = beyond[beyond > 0] if (beyond > 0).any() else np.zeros(1)
         if self.kind == "exponential":
             return Piece(threshold, side * (self.scale or float(beyond.mean())), None, side < 0)
-        width = beyond.max() if self.bound is None else side * (_checks.real("bound", self.bound) - threshold)
+        width = (
+            beyond.max()
+            if self.bound is None
+            else side * (_checks.real("bound", self.bound) - threshold)
+        )
         if width < 0:
-            raise ValueError(f"The tail's bound, {self.bound:g}, is inside its threshold, {threshold:g}")
-        return Piece(threshold, side * float(width), self.exponent if self.kind == "power" else 1.0, side < 0)
+            raise ValueError(
+                f"The tail's bound, {self.bound:g}, is inside its threshold, {threshold:g}"
+            )
+        return Piece(
+            threshold, side * float(width), self.exponent if self.kind == "power" else 1.0, side < 0
+        )
 
 
 class Piece(NamedTuple):

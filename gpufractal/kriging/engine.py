@@ -120,7 +120,9 @@ class Engine:
         backend, samples = self.backend, self.samples
         if len(samples) < 2:
             raise ValueError("Cross-validation needs at least 2 points")
-        solver = self._solver_for(lambda rows: backend.asarray(samples.points[rows].T), len(samples))
+        solver = self._solver_for(
+            lambda rows: backend.asarray(samples.points[rows].T), len(samples)
+        )
         if isinstance(solver, DenseSolver):
             residual, variance = solver.leave_one_out(self.prepared)
             report(np.array([0, int(backend.xp.isnan(variance).sum()), 0]), len(samples), CURE)

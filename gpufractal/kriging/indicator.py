@@ -14,7 +14,14 @@ from gpufractal.inputs.grid import Grid
 from gpufractal.inputs.scattered import Samples, point_array, read_samples
 from gpufractal.inputs.targets import Targets
 from gpufractal.kriging import markov_bayes
-from gpufractal.kriging.distribution import ClassProbabilities, LocalDistribution, Piece, Tail, pieces, repaired
+from gpufractal.kriging.distribution import (
+    ClassProbabilities,
+    LocalDistribution,
+    Piece,
+    Tail,
+    pieces,
+    repaired,
+)
 from gpufractal.kriging.engine import CURE, Engine
 from gpufractal.kriging.kriging import check_block
 from gpufractal.kriging.sites import Neighbourhood, TargetSites, located, require_valid
@@ -105,7 +112,9 @@ class IndicatorKriging(Fitted[tuple[list[Engine], markov_bayes.Rasters]]):
     ) -> None:
         self._coding, self.device = Coding.checked(thresholds, categorical), device
         self.mode = _checks.choice("mode", mode, ("ordinary", "simple"))
-        self._tails = [tail if isinstance(tail, Tail) else Tail(tail) for tail in (lower_tail, upper_tail)]
+        self._tails = [
+            tail if isinstance(tail, Tail) else Tail(tail) for tail in (lower_tail, upper_tail)
+        ]
         self._neighbourhood = Neighbourhood.checked(neighbors, max_distance)
         self._metric = Metric(distance)
         listed = models if isinstance(models, Sequence) else [models] * len(self._coding)
@@ -137,7 +146,9 @@ class IndicatorKriging(Fitted[tuple[list[Engine], markov_bayes.Rasters]]):
     def _choose_models(self, hard: Hard) -> tuple[Model, ...]:
         if self._models is not None:
             return self._models
-        found = empirical_variogram(hard.points, hard.indicators, distance=self._metric.name, device=self.device)
+        found = empirical_variogram(
+            hard.points, hard.indicators, distance=self._metric.name, device=self.device
+        )
         return tuple(_fitted_model(found.campaign(k), found.ndim) for k in range(len(self._coding)))
 
     def fit(
@@ -161,24 +172,38 @@ class IndicatorKriging(Fitted[tuple[list[Engine], markov_bayes.Rasters]]):
         for level, model in enumerate(models):
             where, known, noise = markov_bayes.screened(hard, scattered, level)
             known = known - proportions[level] * (self.mode == "simple")
-            alike.setdefault((model, where.tobytes(), noise.tobytes()), []).append((level, where, known, noise))
+            alike.setdefault((model, where.tobytes(), noise.tobytes()), []).append(
+                (level, where, known, noise)
+            )
         groups = []
         for (model, *_), members in alike.items():
             levels, places, columns, noises = zip(*members, strict=True)
             noise = noises[0] * (model.total_sill if layers else 0.0)
-            samples = read_samples(places[0], np.transpose(columns), nan_policy="raise", noise=noise)
+            samples = read_samples(
+                places[0], np.transpose(columns), nan_policy="raise", noise=noise
+            )
             samples = located(samples, self._metric, "mean")
             require_valid(model, samples.points.shape[1], self._metric)
             groups.append(_Group(list(levels), model, samples))
-        classes = () if self._coding.categorical else pieces(self._coding.levels, self._tails, hard.values)
+        classes = (
+            ()
+            if self._coding.categorical
+            else pieces(self._coding.levels, self._tails, hard.values)
+        )
         rasters = [each for each in layers if isinstance(each.where, Grid)]
-        self._install(_Data(groups, rasters, models, proportions, classes, hard.points.shape[1]), points, values)
+        self._install(
+            _Data(groups, rasters, models, proportions, classes, hard.points.shape[1]),
+            points,
+            values,
+        )
         return self
 
     def _build(self, where: Placement, data: _Data) -> tuple[list[Engine], markov_bayes.Rasters]:
         degree = -1 if self.mode == "simple" else 0
         options = degree, self._neighbourhood, self._metric
-        engines = [Engine(where.backend, group.model, group.samples, *options) for group in data.groups]
+        engines = [
+            Engine(where.backend, group.model, group.samples, *options) for group in data.groups
+        ]
         sills = np.array([model.total_sill for model in data.models])
         return engines, markov_bayes.Rasters(where.backend, data.layers, sills)
 
@@ -186,18 +211,29 @@ class IndicatorKriging(Fitted[tuple[list[Engine], markov_bayes.Rasters]]):
         """Return the raw indicators, (targets, levels)."""
         (engines, rasters), data, backend = self._ready()[1], self._data, where.backend
         sites, count = TargetSites(targets, engines[0].samples, self._metric), len(self._coding)
-        raw, variance = where.empty((sites.count, count)), where.empty((sites.count * bool(rasters), count))
+        raw, variance = (
+            where.empty((sites.count, count)),
+            where.empty((sites.count * bool(rasters), count)),
+        )
         means, trouble = data.proportions * (self.mode == "simple"), []
         for engine, group in zip(engines, data.groups, strict=True):
             wanted, total = engine.point if offsets is None else engine.block(offsets)
 
-            def deliver(rows: slice, answer: Answer, levels: list[int] = group.levels, total: float = total) -> None:
+            def deliver(
+                rows: slice, answer: Answer, levels: list[int] = group.levels, total: float = total
+            ) -> None:
                 for column, level in enumerate(levels):
-                    where.store(raw, (rows, level), answer.values[0, :, column] + float(means[level]))
+                    where.store(
+                        raw, (rows, level), answer.values[0, :, column] + float(means[level])
+                    )
                     if answer.reduction is not None:
                         where.store(variance, (rows, level), total - answer.reduction)
 
-            trouble.append(engine.krige(engine.prepared, len(group.levels), sites, wanted, bool(rasters), deliver))
+            trouble.append(
+                engine.krige(
+                    engine.prepared, len(group.levels), sites, wanted, bool(rasters), deliver
+                )
+            )
         report(np.max(trouble, axis=0), sites.count, CURE)
         if rasters:
             places, before = Targets(targets, data.ndim), raw
@@ -234,7 +270,9 @@ class IndicatorKriging(Fitted[tuple[list[Engine], markov_bayes.Rasters]]):
         xp, raw = where.home.xp, raw.reshape(*places.shape, len(self._coding))
         with where.home.activate(), np.errstate(invalid="ignore"):
             if not self._coding.categorical:
-                return LocalDistribution(where.deliver(self._coding.levels.copy()), raw, repaired(xp, raw), data.pieces)
+                return LocalDistribution(
+                    where.deliver(self._coding.levels.copy()), raw, repaired(xp, raw), data.pieces
+                )
             kept = xp.minimum(xp.maximum(raw, 0.0), 1.0)
             total = kept.sum(axis=-1, keepdims=True)
             shares = xp.where(total == 0, where.home.asarray(data.proportions), kept / total)

@@ -27,7 +27,9 @@ class _Engine:
         peak = np.abs(samples.values).max(axis=0)
         peak = np.exp2(np.frexp(peak)[1])
         self._peak = backend.asarray(peak)
-        self._columns = backend.asarray(np.vstack([np.ones(len(samples)), (samples.values / peak).T]))
+        self._columns = backend.asarray(
+            np.vstack([np.ones(len(samples)), (samples.values / peak).T])
+        )
         self.search = owner._neighbourhood.search(backend, samples.points, owner._metric)
 
     def __call__(self, targets: Array, search: Search | None) -> Array:

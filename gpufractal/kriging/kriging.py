@@ -146,7 +146,9 @@ class Kriging(Fitted[Engine]):
             What to do with different values at one point that have no measurement error.
         nan_policy : {"raise", "omit"}
         """
-        samples = read_samples(points, values, nan_policy=nan_policy, noise=error_variance, drift=drift)
+        samples = read_samples(
+            points, values, nan_policy=nan_policy, noise=error_variance, drift=drift
+        )
         samples = located(samples, self._metric, duplicates)
         require_valid(self.model, samples.points.shape[1], self._metric)
         if self.mean is not None:
@@ -168,7 +170,12 @@ class Kriging(Fitted[Engine]):
 
     @overload
     def predict(
-        self, targets: Any, *, return_variance: Literal[False] = ..., drift: Any = ..., block: Any = ...
+        self,
+        targets: Any,
+        *,
+        return_variance: Literal[False] = ...,
+        drift: Any = ...,
+        block: Any = ...,
     ) -> Array: ...
 
     @overload
@@ -200,7 +207,9 @@ class Kriging(Fitted[Engine]):
         where, engine = self._ready(targets, drift)
         backend, samples = where.backend, engine.samples
         sites = TargetSites(targets, samples, self._metric, drift)
-        offsets = None if block is None else check_block(block, samples.points.shape[1], self._metric)
+        offsets = (
+            None if block is None else check_block(block, samples.points.shape[1], self._metric)
+        )
         columns = samples.values.shape[1]
         prediction = where.empty((sites.count, columns))
         variance = where.empty((sites.count * bool(return_variance),))
@@ -213,7 +222,9 @@ class Kriging(Fitted[Engine]):
                 if return_variance:
                     where.store(variance, rows, as_variance(backend.xp, total, answer.reduction))
 
-            trouble = engine.krige(engine.prepared, columns, sites, wanted, return_variance, deliver)
+            trouble = engine.krige(
+                engine.prepared, columns, sites, wanted, return_variance, deliver
+            )
         report(trouble, sites.count, CURE)
         prediction = prediction.reshape(*sites.shape, *samples.value_shape)
         return (prediction, variance.reshape(sites.shape)) if return_variance else prediction
@@ -228,7 +239,9 @@ class Kriging(Fitted[Engine]):
             found = ~xp.isnan(residual)
             rmse = xp.sqrt((xp.where(found, residual, 0.0) ** 2).sum(axis=0) / found.sum(axis=0))
             arrays = prediction.reshape(-1, *shape), variance, residual.reshape(-1, *shape)
-            return CrossValidation(*map(where.deliver, (*arrays, rmse.reshape(shape), engine.samples.rows.copy())))
+            return CrossValidation(
+                *map(where.deliver, (*arrays, rmse.reshape(shape), engine.samples.rows.copy()))
+            )
 
     def simulate(
         self,

@@ -28,7 +28,9 @@ class Layer(NamedTuple):
 
 def layer(source: Source, coding: Coding, hard: Hard) -> Layer:
     if not isinstance(source, Source):
-        raise TypeError(f"soft takes sources such as gf.soft.Correlated, got {type(source).__name__}")
+        raise TypeError(
+            f"soft takes sources such as gf.soft.Correlated, got {type(source).__name__}"
+        )
     where = source._where
     if (where.ndim if isinstance(where, Grid) else where.shape[1]) != hard.points.shape[1]:
         raise ValueError(f"{source} does not have the dimension of the hard data")

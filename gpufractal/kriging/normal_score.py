@@ -81,7 +81,9 @@ class NormalScore:
 
             def work(rows: slice, scratch: Scratch) -> None:
                 part = backend.asarray(flat[rows], np.float64)
-                if name == "values" and bool(((part < self.bounds[0]) | (part > self.bounds[1])).any()):
+                if name == "values" and bool(
+                    ((part < self.bounds[0]) | (part > self.bounds[1])).any()
+                ):
                     raise ValueError(f"values lie outside {self.bounds}; pass wider bounds")
                 where.store(result, rows, backend.xp.interp(part, *table))
 

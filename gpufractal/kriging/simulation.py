@@ -24,7 +24,12 @@ def joint_field(engine: Engine, model: Model, targets: TargetSites, metric: Metr
 
 
 def _condition(
-    engine: Engine, field: JointField, targets: TargetSites, mean: float, request: Request, members: slice
+    engine: Engine,
+    field: JointField,
+    targets: TargetSites,
+    mean: float,
+    request: Request,
+    members: slice,
 ) -> Host:
     backend, where, samples = engine.backend, request.where, engine.samples
     count = members.stop - members.start
@@ -37,7 +42,9 @@ def _condition(
         at_targets, at_data = field(request.stream, own, scratch)
         where.store(request.result, own, at_targets.reshape(len(at_data), *targets.shape))
         if errors is not None:
-            at_data += errors * request.stream.normals(backend, Purpose.MEASUREMENT_ERROR, own, len(samples))
+            at_data += errors * request.stream.normals(
+                backend, Purpose.MEASUREMENT_ERROR, own, len(samples)
+            )
         misfits[rows] = engine.values - at_data
 
     def correct(rows: slice, answer: Answer) -> None:
@@ -46,7 +53,9 @@ def _condition(
         where.store(result, index, total)
 
     backend.run_tiles(draw, count, field.item_bytes, batch=field.batch)
-    return engine.krige(engine.solver.prepare(misfits), count, targets, engine.point[0], False, correct)
+    return engine.krige(
+        engine.solver.prepare(misfits), count, targets, engine.point[0], False, correct
+    )
 
 
 def simulate(

@@ -15,7 +15,9 @@ from gpufractal.models import Model
 
 def located(samples: Samples, metric: Metric, duplicates: str) -> Samples:
     """Embed the samples, and merge those that are then at one place."""
-    return merge_duplicates(replace(samples, points=metric.embed(samples.points)), duplicates, samples.points)
+    return merge_duplicates(
+        replace(samples, points=metric.embed(samples.points)), duplicates, samples.points
+    )
 
 
 def require_valid(model: Model, ndim: int, metric: Metric) -> None:
@@ -36,7 +38,11 @@ class TargetSites:
     def __init__(self, targets: Any, samples: Samples, metric: Metric, drift: Any = None) -> None:
         self._targets = Targets(targets, 2 if metric.on_globe else samples.points.shape[1])
         self._metric = metric
-        self.shape, self.count, self.grid = self._targets.shape, self._targets.count, self._targets.grid
+        self.shape, self.count, self.grid = (
+            self._targets.shape,
+            self._targets.count,
+            self._targets.grid,
+        )
         width = samples.drift.shape[1]
         if (drift is None) != (width == 0):
             raise ValueError("Pass drift both to fit, at the data, and here, at the targets")

@@ -88,10 +88,14 @@ class DenseSolver:
         """Return the worst residual of the system at a sample of points, over the data's spread."""
         problem, backend, xp = self._problem, self._problem.backend, self._problem.backend.xp
         some = slice(0, None, -(-len(problem.points) // _CHECKED_POINTS))
-        sites = Sites(backend.asarray(problem.points[some].T), backend.asarray(problem.drift[some].T))
+        sites = Sites(
+            backend.asarray(problem.points[some].T), backend.asarray(problem.drift[some].T)
+        )
         weights, coefficients = prepared
         fitted = xp.empty((sites.coordinates.shape[1], len(weights)))
-        backend.kernels.radial_product(problem.radial, sites.coordinates, self._points, weights, fitted)
+        backend.kernels.radial_product(
+            problem.radial, sites.coordinates, self._points, weights, fitted
+        )
         fitted = fitted.T + coefficients @ problem.trend(xp, *sites)
         fitted += weights[:, some] * backend.asarray(problem.noise[some])
         worst = to_numpy(xp.abs(fitted - values[:, some]).max(axis=1))

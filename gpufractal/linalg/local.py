@@ -60,7 +60,9 @@ class LocalSolver:
         def trend(coordinates: Array, **options: Any) -> Array:
             return self._problem.trend(xp, coordinates, sites.drift, centre=nearest, **options)
 
-        basis = self._problem.trend(xp, near[:ndim], near[ndim:], centre=[x[:, None] for x in nearest])
+        basis = self._problem.trend(
+            xp, near[:ndim], near[ndim:], centre=[x[:, None] for x in nearest]
+        )
         lags = backend.asarray(near[:ndim] - sites.coordinates[:, :, None]).reshape(ndim, -1)
         kernel = xp.empty((wanted.size, 1, index.size))
         wanted.kernel(self._origin, lags, kernel)
@@ -85,7 +87,9 @@ class LocalSolver:
         matrix[:, :k, :k] = entries.reshape(count, k, k) + systems.noise[:, None] * xp.eye(k)
         matrix[:, k:, :k] = systems.basis.transpose(1, 0, 2)
         matrix[:, :k, k:] = systems.basis.transpose(1, 2, 0)
-        right = xp.concatenate([systems.kernel.transpose(1, 2, 0), systems.border.transpose(2, 0, 1)], 1)
+        right = xp.concatenate(
+            [systems.kernel.transpose(1, 2, 0), systems.border.transpose(2, 0, 1)], 1
+        )
         # NumPy would refuse the whole batch for one singular matrix, and CuPy none.
         regular = xp.isfinite(xp.linalg.slogdet(matrix)[1])
         matrix = xp.where(regular[:, None, None], matrix, xp.eye(k + p))

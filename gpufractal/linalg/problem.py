@@ -1,6 +1,6 @@
 """What an interpolation is given, and what it is asked."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
@@ -58,7 +58,7 @@ class Value:
     def border(self, trend: Callable[..., Array], targets: Array) -> Array:
         if self.offsets is None:
             return trend(targets)[:, None]
-        moved: Sequence[Array] = [trend(targets + offset) for offset in self.offsets]
+        moved: Any = [trend(targets + offset) for offset in self.offsets]
         return (sum(moved[1:], moved[0]) / len(moved))[:, None]
 
 

@@ -62,3 +62,9 @@ class Trend:
         for row, covariate in enumerate(scaled[self._ndim :], start=len(self.powers)):
             out[row] = covariate
         return out
+
+
+def residuals(points: Host, values: Host, degree: int) -> Host:
+    """Return the values less their least-squares polynomial, whose variogram a trend needs."""
+    basis = Trend(points, degree, np.empty((len(points), 0)))(np, points.T).T
+    return values - basis @ np.linalg.lstsq(basis, values)[0] if degree else values

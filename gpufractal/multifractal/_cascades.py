@@ -35,7 +35,9 @@ class _Generator:
             return size, size * np.log(np.where(size > 0, size, 1.0))
         return (size / abs(self.alpha - 1)) ** (1 / self.alpha), size / (self.alpha - 1)
 
-    def __call__(self, stream: Stream, purpose: Purpose, rows: slice, n: int, scratch: Scratch) -> Array:
+    def __call__(
+        self, stream: Stream, purpose: Purpose, rows: slice, n: int, scratch: Scratch
+    ) -> Array:
         count = rows.stop - rows.start
         uniforms = scratch("uniforms", (count, 2 * n), np.float64)
         stream.fill(self._backend, purpose, rows, uniforms, normal=False)
@@ -109,12 +111,22 @@ class Cascade:
             self._torus = shape if periodic else (2 * fast_length(max(shape)),) * ndim
         size = math.prod(self._torus)
         self.item_bytes = 8 * size * (10 if discrete else 6)
-        require(host_backend(), 40.0 * size, "The cascade's kernel", "use a smaller field", scratch=False)
-        self._integration = backend.asarray(_integration_filter(hurst, self._torus)) if hurst else None
+        require(
+            host_backend(),
+            40.0 * size,
+            "The cascade's kernel",
+            "use a smaller field",
+            scratch=False,
+        )
+        self._integration = (
+            backend.asarray(_integration_filter(hurst, self._torus)) if hurst else None
+        )
         if discrete:
             return
         if ndim > 2 or min(self._torus) < 4:
-            raise ValueError("A continuous cascade is 1-D or 2-D, and 4 cells wide; use method='discrete'")
+            raise ValueError(
+                "A continuous cascade is 1-D or 2-D, and 4 cells wide; use method='discrete'"
+            )
         if math.log10(size) / alpha > 12.5:
             raise ValueError(
                 f"At alpha={alpha:g} the noise spans more digits than an FFT of this size keeps. "
@@ -130,11 +142,15 @@ class Cascade:
         scale, shift = map(float, self._generator.terms(math.log(2.0)))
         total, used = self._backend.xp.zeros(count), 0
         for level, size in enumerate(sizes):
-            children = noise[:, used : (used := used + size)].reshape(count, *(1 << level, 2) * ndim)
+            children = noise[:, used : (used := used + size)].reshape(
+                count, *(1 << level, 2) * ndim
+            )
             total = total.reshape(count, *(1 << level, 1) * ndim) + children
         return self._backend.asarray(total * scale - levels * shift).reshape(count, *self._torus)
 
-    def _filtered(self, fields: Array, gain: Array, shape: tuple[int, ...], scratch: Scratch) -> Array:
+    def _filtered(
+        self, fields: Array, gain: Array, shape: tuple[int, ...], scratch: Scratch
+    ) -> Array:
         spectrum = fourier.forward(self._backend, fields, scratch)
         spectrum *= gain
         return fourier.inverse(self._backend, spectrum, self._torus, shape, scratch)
@@ -143,7 +159,9 @@ class Cascade:
         if self._levels is not None:
             flux = self._discrete(self._levels, stream, rows, scratch)
         else:
-            noise = self._generator(stream, Purpose.CONTINUOUS_CASCADE, rows, math.prod(self._torus), scratch)
+            noise = self._generator(
+                stream, Purpose.CONTINUOUS_CASCADE, rows, math.prod(self._torus), scratch
+            )
             needed = self._shape if self._integration is None else self._torus
             flux = self._filtered(noise.reshape(-1, *self._torus), self._filter, needed, scratch)
             flux -= self._shift

@@ -22,14 +22,18 @@ def _bends(xp: Any, tile: Array) -> list[Array]:
         return tile[(..., *inner[:axis], part, *inner[axis + 1 :])]
 
     centre = 2 * tile[(..., *inner)]
-    return [moved(a, slice(2, None)) + moved(a, slice(None, -2)) - centre for a in range(len(inner))]
+    return [
+        moved(a, slice(2, None)) + moved(a, slice(None, -2)) - centre for a in range(len(inner))
+    ]
 
 
 def _hurst(fields: Fields, sizes: list[int]) -> float:
     """Fit the mean absolute second difference of block means, which goes as size^H above -1."""
 
     def reduce(xp: Any, tile: Array) -> Array:
-        spread = (sum(xp.abs(bend).mean() for bend in _bends(xp, z)) for z in block_means(tile, sizes))
+        spread = (
+            sum(xp.abs(bend).mean() for bend in _bends(xp, z)) for z in block_means(tile, sizes)
+        )
         return len(tile) * xp.stack(list(spread))
 
     return float(slopes(np.array(sizes), fields.total(reduce)[:, None])[0][0])
@@ -42,7 +46,9 @@ def _universal_form(exponents: Host) -> tuple[float, float]:
         ratios = exponents / unit_moment_scaling(_ORDERS, alpha)
         return float(ratios.var() / ratios.mean() ** 2), float(ratios.mean())
 
-    alpha = float(minimize_scalar(lambda a: fit(a)[0], bounds=(1e-3, 3), options={"xatol": 1e-10}).x)
+    alpha = float(
+        minimize_scalar(lambda a: fit(a)[0], bounds=(1e-3, 3), options={"xatol": 1e-10}).x
+    )
     if not 0.01 < alpha < 2.1:
         warn(
             f"The moments suggest alpha = {alpha:.2f}, which no universal multifractal has, so the "
@@ -82,7 +88,9 @@ def fit_universal(
     """
     data = Fields("fields", fields, ndim, device)
     limit = min(data.shape) // 4
-    sizes = block_sizes(data.shape, min_scale, limit if max_scale is None else min(max_scale, limit))
+    sizes = block_sizes(
+        data.shape, min_scale, limit if max_scale is None else min(max_scale, limit)
+    )
     if conservative:
         hurst, moments = 0.0, trace(data, _ORDERS, sizes, lambda xp, z: z, True)
     else:
@@ -91,5 +99,7 @@ def fit_universal(
         moments = trace(data, _ORDERS, sizes, lambda xp, z: sum(map(xp.abs, _bends(xp, z))), False)
     exponents = -slopes(np.array(sizes), moments)[0]
     if not (exponents * (_ORDERS - 1) > 1e-12).all():
-        raise ValueError("The flux is uniform over these scales, so C1 is 0 and alpha has no meaning")
+        raise ValueError(
+            "The flux is uniform over these scales, so C1 is 0 and alpha has no meaning"
+        )
     return Universal(*_universal_form(exponents), hurst)

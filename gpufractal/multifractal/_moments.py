@@ -43,10 +43,13 @@ def check_orders(orders: Any) -> Host:
 def slopes(scales: Host, moments: Host) -> tuple[Host, Host]:
     """Return the slope of each column on log axes, and its R^2, which is 1 for a flat line."""
     if len(scales) < 2:
-        raise ValueError(f"A fit needs 2 scales, and there are {len(scales)}. Use more data or scales.")
+        raise ValueError(
+            f"A fit needs 2 scales, and there are {len(scales)}. Use more data or scales."
+        )
     if not (np.isfinite(moments) & (moments > 0)).all():
         raise ValueError(
-            "A moment is 0 or overflows: the values are constant at some scale, or an order is too high"
+            "A moment is 0 or overflows: the values are constant at some scale, or an order is "
+            "too high"
         )
     x, y = (np.log(a) - np.log(a).mean(axis=0) for a in (scales, moments))
     slope, total = x @ y / (x @ x), (y**2).sum(axis=0)
@@ -71,7 +74,8 @@ def means(sums: Host, orders: Host, what: str) -> Host:
     """Turn rows of `power_sums` into moments."""
     if sums[:, 1].any() and (orders < 0).any():
         raise ValueError(
-            f"Some {what} are exactly 0, so moments of negative order are infinite. Use orders from 0 up."
+            f"Some {what} are exactly 0, so moments of negative order are infinite. Use orders "
+            "from 0 up."
         )
     return sums[:, 2:] / sums[:, :1]
 

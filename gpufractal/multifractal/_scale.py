@@ -28,11 +28,15 @@ def singularity(value: Any, ratio: float, *, floor: float | None = None) -> Arra
     """
     values = host_array("value", value)
     if (values < 0).any():
-        raise ValueError(f"A density cannot be negative, and the least here is {np.nanmin(values):g}")
+        raise ValueError(
+            f"A density cannot be negative, and the least here is {np.nanmin(values):g}"
+        )
     if floor is not None:
         values = np.maximum(values, _checks.positive("floor", floor))
     elif zeros := np.sum(values == 0):
-        raise ValueError(f"{zeros} values are 0 and have no singularity. Pass floor= to raise them.")
+        raise ValueError(
+            f"{zeros} values are 0 and have no singularity. Pass floor= to raise them."
+        )
     gamma = np.log(values) / np.log(_checks.between("ratio", ratio, 1, np.inf))
     return place("cpu", value).deliver(gamma)
 

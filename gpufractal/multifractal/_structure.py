@@ -10,7 +10,14 @@ from gpufractal.backend.pairs import bin_pairs
 from gpufractal.hurst._scaling import ladder
 from gpufractal.inputs.globe import Metric
 from gpufractal.inputs.scattered import read_samples
-from gpufractal.multifractal._moments import Fields, Scaling, check_orders, fitted, means, power_sums
+from gpufractal.multifractal._moments import (
+    Fields,
+    Scaling,
+    check_orders,
+    fitted,
+    means,
+    power_sums,
+)
 from gpufractal.variogram.empirical import bin_edges
 
 _NEARLY_ZERO = 1e-300  # the pair kernel reads an order of exactly 0 as a product
@@ -25,7 +32,9 @@ def _gridded(fields: Fields, orders: Host, lags: Any, spacing: float) -> Scaling
 
     def reduce(xp: Any, tile: Array) -> Array:
         along = [xp.moveaxis(tile, axis, 0) for axis in range(1, tile.ndim)]
-        return xp.stack([sum(power_sums(xp, xp.abs(z[k:] - z[:-k]), orders) for z in along) for k in steps])
+        return xp.stack(
+            [sum(power_sums(xp, xp.abs(z[k:] - z[:-k]), orders) for z in along) for k in steps]
+        )
 
     moments = means(fields.total(reduce), orders, "increments")
     return fitted(fields.where, orders, spacing * np.array(steps), moments, 1.0)
@@ -75,7 +84,9 @@ def structure_functions(
         raise ValueError("Increments come arbitrarily near 0, so orders of -1 or less diverge")
     if points is None:
         _checks.choice("nan_policy on a grid", nan_policy, ["raise"])
-        return _gridded(Fields("values", values, ndim, device), q, lags, _checks.positive("spacing", spacing))
+        return _gridded(
+            Fields("values", values, ndim, device), q, lags, _checks.positive("spacing", spacing)
+        )
     where, metric = place(device, values, points), Metric(distance)
     samples = read_samples(points, values, nan_policy=nan_policy)
     if samples.value_shape:
@@ -86,7 +97,9 @@ def structure_functions(
     edges = bin_edges(np.atleast_1d(lags), None, coordinates)
     channels = np.array([(0, 0, order or _NEARLY_ZERO) for order in (*q, 0.0)])
     with where.backend.activate():
-        found = bin_pairs(where.backend, coordinates, samples.values, channels, edges, np.empty(0), metric.sphere)
+        found = bin_pairs(
+            where.backend, coordinates, samples.values, channels, edges, np.empty(0), metric.sphere
+        )
     counts, lengths, unequal = found[-1]
     sums = np.column_stack([counts, counts - unequal > 0.5, found[:-1, 2].T])[counts > 0]
     return fitted(where, q, lengths[counts > 0] / sums[:, 0], means(sums, q, "increments"), 1.0)

@@ -7,7 +7,14 @@ import numpy as np
 
 from gpufractal import _checks
 from gpufractal.backend import Array, Host
-from gpufractal.multifractal._moments import Fields, Scaling, check_orders, fitted, means, power_sums
+from gpufractal.multifractal._moments import (
+    Fields,
+    Scaling,
+    check_orders,
+    fitted,
+    means,
+    power_sums,
+)
 
 
 def block_sizes(shape: tuple[int, ...], low: int, high: int | None) -> list[int]:
@@ -33,13 +40,19 @@ def block_means(tile: Array, sizes: list[int]) -> Iterator[Array]:
 
 
 def trace(
-    fields: Fields, orders: Host, sizes: list[int], to_flux: Callable[[Any, Array], Array], flux: bool
+    fields: Fields,
+    orders: Host,
+    sizes: list[int],
+    to_flux: Callable[[Any, Array], Array],
+    flux: bool,
 ) -> Host:
     """Return the moments at each size, of the flux over its mean."""
     with_mean = np.append(orders, 1.0)
 
     def reduce(xp: Any, tile: Array) -> Array:
-        return xp.stack([power_sums(xp, z, with_mean) for z in block_means(to_flux(xp, tile), sizes)])
+        return xp.stack(
+            [power_sums(xp, z, with_mean) for z in block_means(to_flux(xp, tile), sizes)]
+        )
 
     moments = means(fields.total(reduce, flux=flux), with_mean, "block means")
     with np.errstate(all="ignore"):
@@ -75,7 +88,9 @@ def trace_moments(
     """
     fields, q = Fields("flux", flux, ndim, device), check_orders(orders)
     sizes = block_sizes(fields.shape, min_scale, max_scale)
-    return fitted(fields.where, q, np.array(sizes), trace(fields, q, sizes, lambda xp, z: z, True), -1.0)
+    return fitted(
+        fields.where, q, np.array(sizes), trace(fields, q, sizes, lambda xp, z: z, True), -1.0
+    )
 
 
 def double_trace_moments(
@@ -96,7 +111,8 @@ def double_trace_moments(
 
     Examples
     --------
-    >>> flux = gf.multifractal.Universal(2, 0.05).simulate((128, 128), size=20, method="discrete", rng=1)
+    >>> model = gf.multifractal.Universal(2, 0.05)
+    >>> flux = model.simulate((128, 128), size=20, method="discrete", rng=1)
     >>> found = gf.multifractal.double_trace_moments(flux, ndim=2)
     >>> np.polyfit(np.log(found.orders), np.log(found.exponents), 1)[0].round(1)
     np.float64(2.0)
@@ -104,9 +120,14 @@ def double_trace_moments(
     fields, etas = Fields("flux", flux, ndim, device), check_orders(powers)
     if (etas <= 0).any():
         raise ValueError("powers must be positive")
-    q, sizes = np.array([_checks.real("order", order)]), block_sizes(fields.shape, min_scale, max_scale)
+    q, sizes = (
+        np.array([_checks.real("order", order)]),
+        block_sizes(fields.shape, min_scale, max_scale),
+    )
 
     def column(eta: float) -> Host:
         return trace(fields, q, sizes, lambda xp, z: z**eta, True)
 
-    return fitted(fields.where, etas, np.array(sizes), np.hstack(list(map(column, etas.tolist()))), -1.0)
+    return fitted(
+        fields.where, etas, np.array(sizes), np.hstack(list(map(column, etas.tolist()))), -1.0
+    )

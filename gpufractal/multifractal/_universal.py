@@ -91,7 +91,9 @@ class Universal:
 
     def singularity_spectrum(self, holder: Any, *, ndim: int) -> Array:
         """Return ``f(a) = ndim - C(ndim - a)`` at the Holder exponents a of the measure."""
-        return place("cpu", holder).deliver(ndim - self._codimension(ndim - finite_array("holder", holder)))
+        return place("cpu", holder).deliver(
+            ndim - self._codimension(ndim - finite_array("holder", holder))
+        )
 
     def exceedance(self, gamma: Any, ratio: float, *, prefactor: float = 1.0) -> Array:
         """Return ``prefactor ratio^-C(gamma)``: about the chance of a flux above ``ratio^gamma``.
@@ -131,7 +133,9 @@ class Universal:
         sizes = check_shape(shape)
         discrete = _checks.choice("method", method, ("continuous", "discrete")) == "discrete"
         if self.c1 >= len(sizes):
-            raise ValueError(f"With c1={self.c1:g} a cascade in {len(sizes)}-D dies out; c1 must be less")
+            raise ValueError(
+                f"With c1={self.c1:g} a cascade in {len(sizes)}-D dies out; c1 must be less"
+            )
         where = place(device)
         request = Request(where, sizes, size, rng, start, dtype)
         with where.backend.activate():

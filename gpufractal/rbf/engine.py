@@ -1,6 +1,7 @@
 """Solving an RBF system, and judging whether to believe the result."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -74,10 +75,8 @@ class Engine:
 
     def _solve_whole(self, problem: Problem) -> None:
         solver = None
-        try:
+        with suppress(NotPositiveDefinite):
             solver = DenseSolver(problem, self._definite)
-        except NotPositiveDefinite:
-            pass  # leaving the handler frees the failed matrix
         broke = solver is None
         self.solver = solver = solver or DenseSolver(problem, definite=False)
         with np.errstate(all="ignore"):

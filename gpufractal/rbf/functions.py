@@ -101,7 +101,9 @@ class Laplacian(_Derivative):
                 f"The Laplacian of the {self._name} kernel is infinite at a data point, and x "
                 "holds one. Use a smoother kernel, such as 'multiquadric' or 'quintic'."
             )
-        out[0] = (function.bend(xp, u) + (self._ndim - 1) * function.slope(xp, u)) * self._epsilon**2
+        out[0] = (
+            function.bend(xp, u) + (self._ndim - 1) * function.slope(xp, u)
+        ) * self._epsilon**2
 
     def border(self, trend: Callable[..., Array], targets: Array) -> Array:
         parts = [trend(targets, derivative=(axis, 2)) for axis in range(self._ndim)]

@@ -20,7 +20,9 @@ def _check_epsilon(epsilon: float | str | None, kernel: str) -> float | None:
     shaped = FUNCTIONS[kernel].shaped
     if epsilon is None and shaped:
         raise ValueError(f"The {kernel} kernel needs epsilon: give an inverse length, or 'auto'")
-    if epsilon is None or (isinstance(epsilon, str) and _checks.choice("epsilon", epsilon, ["auto"])):
+    if epsilon is None or (
+        isinstance(epsilon, str) and _checks.choice("epsilon", epsilon, ["auto"])
+    ):
         return None if shaped else 1.0
     return _checks.positive("epsilon", epsilon)
 
@@ -110,7 +112,9 @@ class RBFInterpolator(Fitted[Engine]):
             values = np.ma.masked_array(to_numpy(d), np.ma.getmask(d)).filled(np.nan)
             values = np.stack([values.real, values.imag], axis=-1)
         names = ("y", "d", "smoothing")
-        samples = read_samples(y, values, nan_policy=nan_policy, noise=smoothing, names=names, most=None)
+        samples = read_samples(
+            y, values, nan_policy=nan_policy, noise=smoothing, names=names, most=None
+        )
         samples = merge_duplicates(samples, duplicates)
         given = _check_epsilon(epsilon, self.kernel)
         self._install(Recipe(samples, self.kernel, given, self.degree, self.neighbors), y, d)

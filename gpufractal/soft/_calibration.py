@@ -45,7 +45,9 @@ def calibrate(hard: Any, soft: Any, thresholds: Any) -> Calibration:
     Calibration(p1=array([0.5]), p2=array([0.]))
     """
     coding = Coding.checked(thresholds)
-    return from_indicators(coding(hard).reshape(-1, len(coding)), coding(soft).reshape(-1, len(coding)))
+    return from_indicators(
+        coding(hard).reshape(-1, len(coding)), coding(soft).reshape(-1, len(coding))
+    )
 
 
 def calibrate_interval(hard: Any, soft: Any, low: Any, high: Any) -> Calibration:
@@ -69,7 +71,9 @@ def check_interval(low: Any, high: Any) -> tuple[Host, Host]:
     lows, highs = np.broadcast_arrays(host_array("low", low), host_array("high", high))
     if (reversed_ := np.flatnonzero(lows > highs)).size:
         i = reversed_[0]
-        raise ValueError(f"Interval {i} is reversed: low is {lows.flat[i]:g} and high is {highs.flat[i]:g}")
+        raise ValueError(
+            f"Interval {i} is reversed: low is {lows.flat[i]:g} and high is {highs.flat[i]:g}"
+        )
     return lows, highs
 
 

@@ -18,7 +18,9 @@ class Coding:
 
     @classmethod
     def checked(cls, levels: Any, categorical: bool = False) -> "Coding":
-        listed = np.array(to_numpy(levels) if categorical else finite_array("thresholds", levels), ndmin=1)
+        listed = np.array(
+            to_numpy(levels) if categorical else finite_array("thresholds", levels), ndmin=1
+        )
         if listed.ndim != 1 or not listed.size:
             raise ValueError("Give a list of at least one threshold or class")
         if categorical and len(set(listed.tolist())) < len(listed):
@@ -38,7 +40,9 @@ class Coding:
         labels = to_numpy(values)
         matches, absent = labels[..., None] == self.levels, missing(values)
         if (unknown := ~matches.any(axis=-1) & ~absent).any():
-            raise ValueError(f"{labels[unknown].tolist()[0]!r} is not among the classes {self.levels.tolist()}")
+            raise ValueError(
+                f"{labels[unknown].tolist()[0]!r} is not among the classes {self.levels.tolist()}"
+            )
         return np.where(absent[..., None], np.nan, matches)
 
 

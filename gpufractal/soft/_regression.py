@@ -43,7 +43,9 @@ def regress(covariates: Host, outcomes: Host, logistic: bool) -> Callable[[Host]
     centre, spread = x.mean(axis=0), x.std(axis=0)
 
     def design(rows: Host) -> Host:
-        return np.column_stack([np.ones(len(rows)), (rows - centre) / np.where(spread > 0, spread, 1)])
+        return np.column_stack(
+            [np.ones(len(rows)), (rows - centre) / np.where(spread > 0, spread, 1)]
+        )
 
     if not logistic:
         slopes = np.linalg.lstsq(design(x), y)[0]

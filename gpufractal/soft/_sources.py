@@ -11,7 +11,12 @@ from gpufractal.backend import Host, to_numpy
 from gpufractal.inputs.arrays import host_array, require_finite
 from gpufractal.inputs.grid import Grid
 from gpufractal.inputs.scattered import first_at_each_place, point_array
-from gpufractal.soft._calibration import Calibration, check_interval, check_probability, from_indicators
+from gpufractal.soft._calibration import (
+    Calibration,
+    check_interval,
+    check_probability,
+    from_indicators,
+)
 from gpufractal.soft._coding import Coding, missing
 from gpufractal.soft._regression import regress
 
@@ -43,7 +48,9 @@ class Source(ABC):
         self._at_data = None if at_data is None else at_data.reshape(len(at_data), -1)
         if (p1 is None) != (p2 is None):
             raise ValueError("Give both p1 and p2, or neither")
-        self._given = None if p1 is None else (check_probability("p1", p1), check_probability("p2", p2))
+        self._given = (
+            None if p1 is None else (check_probability("p1", p1), check_probability("p2", p2))
+        )
 
     def __repr__(self) -> str:
         place = self._where if isinstance(self._where, Grid) else f"{len(self._rows)} points"
@@ -87,7 +94,9 @@ class Source(ABC):
 def cell_numbers(xp: Any, grid: Grid, coordinates: Any) -> Any:
     """Return the flat index of the cell around the node nearest each of (ndim, m), or -1."""
     index, inside = 0.0, True
-    for x, origin, spacing, size in zip(coordinates, grid.origin, grid.spacing, grid.shape, strict=True):
+    for x, origin, spacing, size in zip(
+        coordinates, grid.origin, grid.spacing, grid.shape, strict=True
+    ):
         cell = xp.floor((x - origin) / spacing + 0.5)
         index, inside = index * size + cell, inside & (cell >= 0) & (cell < size)
     return xp.where(inside, index, -1.0).astype(np.int64)
@@ -119,7 +128,9 @@ class Correlated(Source):
     ) -> None:
         super().__init__(where, host_array("values", values), _optional("at_data", at_data), p1, p2)
         if self._rows.shape[1] != 1:
-            raise ValueError("Correlated takes one value at each place; for several, use Covariates")
+            raise ValueError(
+                "Correlated takes one value at each place; for several, use Covariates"
+            )
 
     def _probabilities(self, coding: Coding, hard: Hard) -> tuple[Host, Calibration]:
         return self._updated(hard, coding(self._rows[:, 0]), coding(self._beside(hard)[:, 0]))
@@ -188,7 +199,13 @@ class Zones(Source):
     ) -> None:
         self._labels = np.unique(to_numpy(zones)[~missing(zones)])
         self._priors = {k: check_probability("a prior", v) for k, v in (priors or {}).items()}
-        super().__init__(where, self._numbered(zones), None if at_data is None else self._numbered(at_data), p1, p2)
+        super().__init__(
+            where,
+            self._numbered(zones),
+            None if at_data is None else self._numbered(at_data),
+            p1,
+            p2,
+        )
 
     def _numbered(self, zones: Any) -> Host:
         labels, known = to_numpy(zones), ~missing(zones)
@@ -198,7 +215,9 @@ class Zones(Source):
         return numbers
 
     def _probabilities(self, coding: Coding, hard: Hard) -> tuple[Host, Calibration]:
-        zone, beside = (np.nan_to_num(x[:, 0], nan=-1).astype(int) for x in (self._rows, self._beside(hard)))
+        zone, beside = (
+            np.nan_to_num(x[:, 0], nan=-1).astype(int) for x in (self._rows, self._beside(hard))
+        )
         table = np.full((len(self._labels) + 1, len(coding)), np.nan)
         held_out = table[beside]
         for number, label in enumerate(self._labels.tolist()):
@@ -234,8 +253,12 @@ class Covariates(Source):
     def __init__(
         self, where: Any, covariates: Any, *, at_data: Any = None, regression: str = "logistic"
     ) -> None:
-        super().__init__(where, host_array("covariates", covariates), _optional("at_data", at_data), None, None)
-        self._logistic = _checks.choice("regression", regression, ("logistic", "linear")) == "logistic"
+        super().__init__(
+            where, host_array("covariates", covariates), _optional("at_data", at_data), None, None
+        )
+        self._logistic = (
+            _checks.choice("regression", regression, ("logistic", "linear")) == "logistic"
+        )
 
     def _probabilities(self, coding: Coding, hard: Hard) -> tuple[Host, Calibration]:
         beside = self._beside(hard)

@@ -33,7 +33,9 @@ def _unit_structures(structures: Sequence[Any], bins: Bins, count: int) -> list[
         direct = zip(*(bins[i, i] for i in range(count)), strict=True)
         lags, values, weights = map(np.concatenate, direct)
         parts = [part for family in families for part in Template(family, {}, lags).parts]
-        examples = (part.build({k: v.at(0.5) for k, v in part.shapes.items()}, 1.0) for part in parts)
+        examples = (
+            part.build({k: v.at(0.5) for k, v in part.shapes.items()}, 1.0) for part in parts
+        )
         template = Template(Nested(tuple(examples)), {}, lags)
         fitted: Any
         for fitted in fit_template(template, lags, values, weights).model.structures:
@@ -62,7 +64,9 @@ def _sills(gram: Host, moment: Host) -> Host:
     current = ahead = np.zeros_like(moment)
     run = 0
     for _ in range(20_000):
-        new = _nearest_semidefinite(ahead - step * (np.einsum("stij,tij->sij", gram, ahead) - moment))
+        new = _nearest_semidefinite(
+            ahead - step * (np.einsum("stij,tij->sij", gram, ahead) - moment)
+        )
         if np.abs(new - ahead).max() <= 1e-13 * np.abs(new).max():
             break
         run = 0 if np.sum((ahead - new) * (new - current)) > 0 else run + 1
@@ -108,8 +112,13 @@ def fit_coregionalization(
     bins = {key: (lags, values / units[key], w) for key, (lags, values, w) in given.items()}
 
     models = _unit_structures(structures, bins, count)
-    gram, moment = np.zeros((len(models), len(models), count, count)), np.zeros((len(models), count, count))
-    curves = {key: np.array([m.variogram(lags) for m in models]) for key, (lags, _, _) in bins.items()}
+    gram, moment = (
+        np.zeros((len(models), len(models), count, count)),
+        np.zeros((len(models), count, count)),
+    )
+    curves = {
+        key: np.array([m.variogram(lags) for m in models]) for key, (lags, _, _) in bins.items()
+    }
     for (i, j), (_, values, weight) in bins.items():
         gram[..., i, j] = gram[..., j, i] = curves[i, j] * weight @ curves[i, j].T
         moment[:, i, j] = moment[:, j, i] = curves[i, j] * weight @ values
@@ -118,4 +127,6 @@ def fit_coregionalization(
         (2 - (i == j)) * weight @ (values - sills[:, i, j] @ curves[i, j]) ** 2
         for (i, j), (_, values, weight) in bins.items()
     )
-    return CoregionalizationFit(Coregionalization(zip(sills * units, models, strict=True)), float(sse))
+    return CoregionalizationFit(
+        Coregionalization(zip(sills * units, models, strict=True)), float(sse)
+    )

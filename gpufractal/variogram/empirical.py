@@ -101,7 +101,9 @@ def _cone(azimuth: float | None, dip: float, tolerance: float, ndim: int, metric
 def _covariances(first: Host, second: Host) -> Host:
     both = np.isfinite(first + second)
     count = both.sum(axis=0)
-    centred = [np.where(both, x - np.sum(x, axis=0, where=both) / count, 0.0) for x in (first, second)]
+    centred = [
+        np.where(both, x - np.sum(x, axis=0, where=both) / count, 0.0) for x in (first, second)
+    ]
     return np.where(count > 1, (centred[0] * centred[1]).sum(axis=0) / (count - 1), np.nan)
 
 
@@ -158,7 +160,9 @@ def empirical_variogram(
     where = place(device, points, values, other)
     coordinates = point_array("points", points)
     first, shape = column_array("values", values, len(coordinates))
-    second, other_shape = (first, shape) if other is None else column_array("other", other, len(first))
+    second, other_shape = (
+        (first, shape) if other is None else column_array("other", other, len(first))
+    )
     if len(shape) > 1 or other_shape != shape:
         raise ValueError("values must be (n,) or (n, m), and other must have the same shape")
     if robust and other is not None:
@@ -172,9 +176,15 @@ def empirical_variogram(
     keep = np.isfinite(coordinates).all(axis=1) & np.isfinite(data).any(axis=1)
     if keep.sum() < 2:
         raise ValueError(f"A variogram needs at least 2 points with values, got {keep.sum()}")
-    coordinates, data = metric.embed(coordinates[keep]), np.where(np.isfinite(data), data, np.nan)[keep]
+    coordinates, data = (
+        metric.embed(coordinates[keep]),
+        np.where(np.isfinite(data), data, np.nan)[keep],
+    )
 
-    edges, cone = bin_edges(bins, max_lag, coordinates), _cone(azimuth, dip, tolerance, ndim, metric)
+    edges, cone = (
+        bin_edges(bins, max_lag, coordinates),
+        _cone(azimuth, dip, tolerance, ndim, metric),
+    )
     channels = np.array([(j, j + data.shape[1] - m, 0.5 * robust) for j in range(m)])
     with where.backend.activate():
         sums = bin_pairs(where.backend, coordinates, data, channels, edges, cone, metric.sphere)
@@ -192,4 +202,6 @@ def empirical_variogram(
         lags, counts = lags[:, 0], counts[:, 0]
     fields = lags, semivariance.reshape(-1, *shape), counts.astype(np.int64), edges
     lags, semivariance, counts, edges = map(where.deliver, fields)
-    return EmpiricalVariogram(lags, semivariance, counts, edges, where.deliver(variance.reshape(shape)), ndim)
+    return EmpiricalVariogram(
+        lags, semivariance, counts, edges, where.deliver(variance.reshape(shape)), ndim
+    )

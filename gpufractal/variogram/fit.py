@@ -45,7 +45,11 @@ def weighted_bins(empirical: EmpiricalVariogram, weights: str) -> tuple[Host, Ho
             "at once with gf.fit_power_law."
         )
     lags, values, counts = (x[counts > 0] for x in (lags, values, counts))
-    options = {"counts/lags^2": counts / lags**2, "counts": 1.0 * counts, "equal": np.ones(len(lags))}
+    options = {
+        "counts/lags^2": counts / lags**2,
+        "counts": 1.0 * counts,
+        "equal": np.ones(len(lags)),
+    }
     return lags, values, options[_checks.choice("weights", weights, options)]
 
 
@@ -151,7 +155,11 @@ def fit_variogram(
     )
     for part in best.model.structures:
         reach = vars(part).get("range", 0.0)
-        if reach > 0.5 * LONGEST_RANGE * lags.max() and part._plateau() and reach not in fixed.values():
+        if (
+            reach > 0.5 * LONGEST_RANGE * lags.max()
+            and part._plateau()
+            and reach not in fixed.values()
+        ):
             warn(
                 f"The variogram shows no sill, so the range of {part} is arbitrary. Fit "
                 "gf.models.Power, raise max_lag, or remove a trend."

@@ -69,7 +69,9 @@ class Template:
         if isinstance(model, Model):
             structures = [part for part in model.structures if not isinstance(part, Nugget)]
             families = [type(part) for part in structures]
-            given = [{"anisotropy": a} if (a := vars(s).get("anisotropy")) else {} for s in structures]
+            given = [
+                {"anisotropy": a} if (a := vars(s).get("anisotropy")) else {} for s in structures
+            ]
         elif isinstance(model, type) and issubclass(model, Structure):
             families = [] if model is Nugget else [model]
             given = [{} for _ in families]

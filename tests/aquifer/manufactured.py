@@ -22,8 +22,15 @@ def porosity(x, y):
 
 def head(x, y, t):
     s = t / 360
-    tilt = (0.002 - 0.006 * s + 0.003 * s**2) * (x - 3000) + (0.001 + 0.008 * s - 0.01 * s**2) * (y - 2000)
-    return 80 + tilt + 60 * s * (s - 0.5) * (s - 1) + 1.5 * np.sin(x / 2200 + 0.5) * np.cos(y / 2600) * (1 + s)
+    tilt = (0.002 - 0.006 * s + 0.003 * s**2) * (x - 3000) + (0.001 + 0.008 * s - 0.01 * s**2) * (
+        y - 2000
+    )
+    return (
+        80
+        + tilt
+        + 60 * s * (s - 0.5) * (s - 1)
+        + 1.5 * np.sin(x / 2200 + 0.5) * np.cos(y / 2600) * (1 + s)
+    )
 
 
 def sloping_base(x, y):
@@ -39,7 +46,10 @@ def conditions(nodes, base=lambda x, y: 0 * x, times=TIMES):
         slope = head(x + dx * _TINY, y + dy * _TINY, t).imag / _TINY.imag
         return conductivity(x, y) * (head(x, y, t) - base(x, y)) * slope
 
-    divergence = sum(flux(x + dx / 2, y + dy / 2, dx, dy) - flux(x - dx / 2, y - dy / 2, dx, dy) for dx, dy in np.eye(2))
+    divergence = sum(
+        flux(x + dx / 2, y + dy / 2, dx, dy) - flux(x - dx / 2, y - dy / 2, dx, dy)
+        for dx, dy in np.eye(2)
+    )
     rates = head(x, y, t + _TINY).imag / _TINY.imag
     return head(x, y, t), rates, porosity(x, y) * rates - divergence
 

@@ -3,14 +3,24 @@ import pytest
 from numpy.testing import assert_allclose
 
 import gpufractal as gf
-from gpufractal.aquifer import Flag, _nodes, cell_sources, identify, identify_from_wells, suggest_anchor
+from gpufractal.aquifer import (
+    Flag,
+    _nodes,
+    cell_sources,
+    identify,
+    identify_from_wells,
+    suggest_anchor,
+)
 from gpufractal.aquifer._inputs import cell_areas
 from gpufractal.backend import place, to_numpy
 from tests.aquifer import manufactured as exact
 
 
 def errors(found, grid):
-    return [np.abs(x / true - 1) for x, true in zip((found.conductivity, found.porosity), exact.truth(grid), strict=True)]
+    return [
+        np.abs(x / true - 1)
+        for x, true in zip((found.conductivity, found.porosity), exact.truth(grid), strict=True)
+    ]
 
 
 def known_at(grid, anchor):
@@ -18,14 +28,24 @@ def known_at(grid, anchor):
 
 
 def test_the_batch_equals_lstsq_node_by_node(device, rng):
-    terms, backend = rng.normal(size=(5, 6, 40)) * np.array([1e3, 1e2, 1e-4, 1, 1])[:, None, None], place(None).backend
+    terms, backend = (
+        rng.normal(size=(5, 6, 40)) * np.array([1e3, 1e2, 1e-4, 1, 1])[:, None, None],
+        place(None).backend,
+    )
     with backend.activate():
-        solution = _nodes.solve_nodes(backend, lambda rows: _nodes.Conditions(*backend.asarray(terms[..., rows])), 40, 1, 6)
+        solution = _nodes.solve_nodes(
+            backend, lambda rows: _nodes.Conditions(*backend.asarray(terms[..., rows])), 40, 1, 6
+        )
     a, b, condition = map(to_numpy, solution)
     for node, (x, y, rate, curvature, source) in enumerate(terms.transpose(2, 0, 1)):
-        assert_allclose(np.c_[a[:, node], b[:, node]], np.linalg.lstsq(np.c_[x, y, -rate], np.c_[curvature, -source])[0])
+        assert_allclose(
+            np.c_[a[:, node], b[:, node]],
+            np.linalg.lstsq(np.c_[x, y, -rate], np.c_[curvature, -source])[0],
+        )
         scaled = np.c_[np.c_[x, y] * np.sqrt(2 / (x @ x + y @ y)), rate / np.linalg.norm(rate)]
-        assert_allclose(condition[node], np.linalg.norm(scaled) * np.linalg.norm(np.linalg.pinv(scaled)))
+        assert_allclose(
+            condition[node], np.linalg.norm(scaled) * np.linalg.norm(np.linalg.pinv(scaled))
+        )
 
 
 @pytest.mark.parametrize("base", [lambda x, y: 0 * x, exact.sloping_base])
@@ -35,9 +55,16 @@ def test_one_percent_and_second_order(device, base):
         grid = exact.grid(nx, ny)
         floor = base(*grid.points.T).reshape(grid.shape)
         with gf.config(memory="300kB"):
-            found = identify(grid, *exact.conditions(grid, base), base=floor, **known_at(grid, (nx // 2, ny // 2)))
+            found = identify(
+                grid,
+                *exact.conditions(grid, base),
+                base=floor,
+                **known_at(grid, (nx // 2, ny // 2)),
+            )
         step = (nx - 1) // 20  # compare at the nodes of the coarsest grid
-        worst.append([error[step:-step:step, step:-step:step].max() for error in errors(found, grid)])
+        worst.append(
+            [error[step:-step:step, step:-step:step].max() for error in errors(found, grid)]
+        )
         assert nx != 41 or max(error[1:-1, 1:-1].max() for error in errors(found, grid)) < 0.01
         assert found.valid.all()
     assert (np.log2(np.divide(worst[:-1], worst[1:])) > 1.7).all()
@@ -58,7 +85,12 @@ def test_paths_go_around_bad_nodes_which_are_flagged(device):
     with pytest.raises(ValueError, match="suggest_anchor"):
         identify(grid, heads, rates, sources, **known_at(grid, (5, 9)))
     with pytest.warns(gf.AccuracyWarning, match="K <= 0"):
-        assert identify(grid, *exact.conditions(grid), anchor=(10, 8), conductivity=0.01).conductivity.min() < 0
+        assert (
+            identify(
+                grid, *exact.conditions(grid), anchor=(10, 8), conductivity=0.01
+            ).conductivity.min()
+            < 0
+        )
 
 
 def test_the_suggested_anchor_is_where_a_wrong_k_tilts_the_map_least(device):
@@ -72,11 +104,21 @@ def test_the_suggested_anchor_is_where_a_wrong_k_tilts_the_map_least(device):
 
 def from_wells(seed=1, noise=0.0, missing=False, **options):
     grid, wells = exact.grid(13, 13), exact.wells(seed)
-    heads = exact.head(*wells.T, exact.TIMES[:, None]) + noise * np.random.default_rng(seed).normal(size=(6, 34))
+    heads = exact.head(*wells.T, exact.TIMES[:, None]) + noise * np.random.default_rng(seed).normal(
+        size=(6, 34)
+    )
     if missing:
         heads[1, 3] = heads[4, [7, 20]] = np.nan
     dates = np.datetime64("2024-01-01") + exact.TIMES.astype("timedelta64[D]")
-    return identify_from_wells(grid, wells, dates, heads, recharge=exact.conditions(grid)[2], **known_at(grid, (6, 6)), **options), grid
+    return identify_from_wells(
+        grid,
+        wells,
+        dates,
+        heads,
+        recharge=exact.conditions(grid)[2],
+        **known_at(grid, (6, 6)),
+        **options,
+    ), grid
 
 
 @pytest.mark.parametrize(("seed", "missing"), [(1, False), (2, False), (3, True)])
@@ -88,7 +130,10 @@ def test_from_34_wells(device, seed, missing):
 
 @pytest.mark.filterwarnings("ignore::gpufractal.AccuracyWarning")
 def test_smoothing_helps_noisy_heads(cpu):
-    rough, smooth = (np.median(errors(*from_wells(noise=0.1, epsilon=2e-4, smoothing=s))[0]) for s in (0.0, "auto"))
+    rough, smooth = (
+        np.median(errors(*from_wells(noise=0.1, epsilon=2e-4, smoothing=s))[0])
+        for s in (0.0, "auto")
+    )
     assert smooth < rough
 
 
@@ -97,12 +142,24 @@ def test_quantile_maps_equal_separate_runs(device):
 
     found, grid = from_wells(head_error=0.002, size=5, quantiles=[0, 0.5], rng=7, epsilon=3e-4)
     assert_allclose(found.conductivity, from_wells(epsilon=3e-4)[0].conductivity, rtol=1e-6)
-    draws = Stream(7).normals(host_backend(), Purpose.HEAD_ERROR, slice(0, 5), 6 * 34).reshape(5, 6, 34)
-    wells, options = exact.wells(1), {"recharge": exact.conditions(grid)[2], "epsilon": 3e-4, **known_at(grid, (6, 6))}
+    draws = (
+        Stream(7).normals(host_backend(), Purpose.HEAD_ERROR, slice(0, 5), 6 * 34).reshape(5, 6, 34)
+    )
+    wells, options = (
+        exact.wells(1),
+        {"recharge": exact.conditions(grid)[2], "epsilon": 3e-4, **known_at(grid, (6, 6))},
+    )
     heads = exact.head(*wells.T, exact.TIMES[:, None])
-    runs = [identify_from_wells(grid, wells, exact.TIMES, heads + 0.002 * draw, **options).conductivity for draw in draws]
+    runs = [
+        identify_from_wells(grid, wells, exact.TIMES, heads + 0.002 * draw, **options).conductivity
+        for draw in draws
+    ]
     # A separate run may choose other paths, so compare along the anchor's own row.
-    assert_allclose(found.conductivity_quantiles[:, 5:8, 6], np.quantile(runs, [0, 0.5], axis=0)[:, 5:8, 6], rtol=1e-6)
+    assert_allclose(
+        found.conductivity_quantiles[:, 5:8, 6],
+        np.quantile(runs, [0, 0.5], axis=0)[:, 5:8, 6],
+        rtol=1e-6,
+    )
 
 
 @pytest.mark.parametrize("spread", [0, 700, 9000])
@@ -117,7 +174,9 @@ def test_wells_are_summed_into_cells_conserving_volume(spread, rng):
 def test_the_isotropic_projection(device):
     grid = exact.grid(5, 4)
     heads = gf.to_device((grid.points @ [3e-3, 4e-3]).reshape(5, 4))
-    assert_allclose(gf.to_numpy(gf.aquifer.isotropic_conductivity(grid, heads, 10, 5)), (10 * 9 + 5 * 16) / 25)
+    assert_allclose(
+        gf.to_numpy(gf.aquifer.isotropic_conductivity(grid, heads, 10, 5)), (10 * 9 + 5 * 16) / 25
+    )
 
 
 def test_bad_input():
@@ -127,13 +186,27 @@ def test_bad_input():
     for call, message in (
         (lambda: identify(grid, heads[:2], rates[:2], sources[:2], **options), "at least 3"),
         (lambda: identify(grid, heads, 0 * rates, sources, **options), "transient"),
-        (lambda: identify(grid, heads, rates, sources, base=80, **options), "saturated thickness.*base"),
+        (
+            lambda: identify(grid, heads, rates, sources, base=80, **options),
+            "saturated thickness.*base",
+        ),
         (lambda: identify(grid, heads[[0, 0, 0]], rates[[0, 0, 0]], 0, **options), "too alike"),
         (lambda: identify(grid, heads, rates[1:], sources, **options), "head_rates"),
-        (lambda: identify(grid, heads, rates, sources, anchor=(6, 0), conductivity=1), "outside the grid"),
+        (
+            lambda: identify(grid, heads, rates, sources, anchor=(6, 0), conductivity=1),
+            "outside the grid",
+        ),
         (lambda: from_wells(base=100), "saturated thickness"),
-        (lambda: identify_from_wells(grid, exact.wells(1), [0, 1], np.ones((2, 34)), **options), "at least 3"),
-        (lambda: identify_from_wells(grid, exact.wells(1), [0, 1, 2], np.ones((3, 34)), **options), "transient"),
+        (
+            lambda: identify_from_wells(grid, exact.wells(1), [0, 1], np.ones((2, 34)), **options),
+            "at least 3",
+        ),
+        (
+            lambda: identify_from_wells(
+                grid, exact.wells(1), [0, 1, 2], np.ones((3, 34)), **options
+            ),
+            "transient",
+        ),
     ):
         with pytest.raises(ValueError, match=message):
             call()

@@ -66,7 +66,13 @@ def test_counts_transfers_and_memory(cp, machine):
     x = cp.asarray(np.ones(100))
     view = x[10:]
     float(x.sum())
-    assert machine.counts == dict(uploads=1, bytes_up=800, downloads=1, bytes_down=8, synchronizations=1)
+    assert machine.counts == {
+        "uploads": 1,
+        "bytes_up": 800,
+        "downloads": 1,
+        "bytes_down": 8,
+        "synchronizations": 1,
+    }
     del x
     assert machine.used[0] == 800
     del view

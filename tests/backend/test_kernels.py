@@ -16,7 +16,9 @@ from gpufractal.models import _matern
 DTYPES = pytest.mark.parametrize("dtype", [np.float32, np.float64])
 
 
-@pytest.fixture(params=["cpu", "ascending", "descending", pytest.param("cuda", marks=pytest.mark.gpu)])
+@pytest.fixture(
+    params=["cpu", "ascending", "descending", pytest.param("cuda", marks=pytest.mark.gpu)]
+)
 def backend(request):
     if request.param in ("ascending", "descending"):
         request.getfixturevalue("machine").descending = request.param == "descending"
@@ -85,7 +87,9 @@ def test_random_fill(backend, dtype, normal, count, rng):
     expected = expected.reshape(9, -1)[:, :count]
     numbers = [low + (high << 32) for low, high in (key, stream)]
     for scale in (np.empty(0, dtype), rng.random(count).astype(dtype)):
-        out = run(backend, "random_fill", blank(9, count, dtype=dtype), scale, *numbers, member, normal)[0]
+        out = run(
+            backend, "random_fill", blank(9, count, dtype=dtype), scale, *numbers, member, normal
+        )[0]
         close(out, expected * (scale if scale.size else 1), dtype, 8)
 
 
@@ -94,7 +98,9 @@ def test_random_fill(backend, dtype, normal, count, rng):
 def test_standardize(backend, dtype, n, rng):
     x = ((rng.normal(size=(21, n)) + 3) * np.logspace(-30, 30, 21)[:, None]).astype(dtype)
     x[3, -1], x[5, 0], x[7] = np.nan, -np.inf, 0
-    _, out, (roughness, factor) = run(backend, "standardize", x, blank(21, n, dtype=dtype), blank(2, 21))
+    _, out, (roughness, factor) = run(
+        backend, "standardize", x, blank(21, n, dtype=dtype), blank(2, 21)
+    )
     good = np.isfinite(x).all(axis=1)
     assert_array_equal(np.isnan(roughness), ~good)
     assert not out[~good].any()
@@ -125,7 +131,11 @@ def test_power_sum(backend, dtype, shifted, rng):
 @DTYPES
 def test_bin_sums(backend, dtype, rng):
     x, edges = rng.random((700, 50)).astype(dtype), np.array([1, 2, 5, 20, 50])
-    close(run(backend, "bin_sums", x, edges, blank(700, 4))[-1], np.add.reduceat(x, edges[:-1], 1), dtype)
+    close(
+        run(backend, "bin_sums", x, edges, blank(700, 4))[-1],
+        np.add.reduceat(x, edges[:-1], 1),
+        dtype,
+    )
 
 
 def test_curve_minimum(backend):
@@ -138,7 +148,9 @@ def test_curve_minimum(backend):
 
 
 def _stein(u):
-    return np.where(u < 1, 0.3 - u**1.7 + 0.8 * u**2, 0.1 * np.maximum(2 - u, 0) ** 3 / np.maximum(u, 1))
+    return np.where(
+        u < 1, 0.3 - u**1.7 + 0.8 * u**2, 0.1 * np.maximum(2 - u, 0) ** 3 / np.maximum(u, 1)
+    )
 
 
 PROFILES = [
@@ -149,7 +161,12 @@ PROFILES = [
     (Profile.POWER, 0.03, None, lambda u: u**0.03),
     (Profile.POWER, 1.5, None, lambda u: u**1.5),
     (Profile.CAPPED_POWER, 0.7, None, lambda u: 1 - np.minimum(u**0.7, 1)),
-    (Profile.FRACTIONAL_NOISE, 1.4, None, lambda u: ((u + 1) ** 1.4 + abs(u - 1) ** 1.4) / 2 - u**1.4),
+    (
+        Profile.FRACTIONAL_NOISE,
+        1.4,
+        None,
+        lambda u: ((u + 1) ** 1.4 + abs(u - 1) ** 1.4) / 2 - u**1.4,
+    ),
     (Profile.TABULATED, 0, _matern.table(2.5), lambda u: (1 + u + u**2 / 3) * np.exp(-u)),
     (Profile.ODD_POWER, 1, None, lambda u: u),
     (Profile.ODD_POWER, 3, None, lambda u: u**3),
@@ -223,10 +240,14 @@ def test_pair_sums(backend, ndim, directional, sphere, rng):
     distance, step = np.linalg.norm(points[i] - points[j], axis=1), values[i] - values[j]
     aligned = np.abs((points[i] - points[j]) @ axis) >= 0.8 * distance * directional
     distance = 2 * np.arcsin(distance / 2) if sphere else distance
-    for found, terms in zip(sums, (step[:, 0] ** 2, step.prod(1), np.sqrt(abs(step[:, 1]))), strict=True):
+    for found, terms in zip(
+        sums, (step[:, 0] ** 2, step.prod(1), np.sqrt(abs(step[:, 1]))), strict=True
+    ):
         for b in range(5):
             inside = aligned & (distance > edges[b]) & (distance <= edges[b + 1]) & ~np.isnan(terms)
-            assert_allclose(found[:, b], [inside.sum(), distance[inside].sum(), terms[inside].sum()])
+            assert_allclose(
+                found[:, b], [inside.sum(), distance[inside].sum(), terms[inside].sum()]
+            )
 
 
 @pytest.mark.parametrize(("ndim", "p", "k"), [(1, 0, 1), (2, 1, 7), (2, 3, 18), (5, 2, 6)])
@@ -240,7 +261,9 @@ def test_local_weights(backend, ndim, p, k, rng):
     kernel, border = rng.normal(size=(r, count, k)), rng.normal(size=(p, r, count))
     systems = Systems(*map(backend.asarray, (points, noise, used, basis, kernel, border)))
     radial = pack(backend, [Term(Profile.EXPONENTIAL, 2.0, 0.5)])
-    weights, notes = run(backend, "local_weights", radial, systems, blank(r, count, k), blank(2, count))
+    weights, notes = run(
+        backend, "local_weights", radial, systems, blank(r, count, k), blank(2, count)
+    )
     for t, n in enumerate(used):
         solvable = n >= p and (p < 2 or t != 5)
         assert (notes[1, t] > 0) == solvable
@@ -249,7 +272,9 @@ def test_local_weights(backend, ndim, p, k, rng):
             x, rows = points[:, t, :n].T, basis[:, t, :n]
             matrix = 2 * np.exp(-2 * np.linalg.norm(x[:, None] - x, axis=2)) + np.diag(noise[t, :n])
             right = np.vstack([kernel[:, t, :n].T, border[:, :, t]])
-            solution = np.linalg.solve(np.block([[matrix, rows.T], [rows, np.zeros((p, p))]]), right)
+            solution = np.linalg.solve(
+                np.block([[matrix, rows.T], [rows, np.zeros((p, p))]]), right
+            )
             close(weights[:, t, :n], solution[:n].T, factor=1e5)
             assert_allclose(notes[0, t], solution[:, 0] @ right[:, 0], rtol=1e-8, atol=1e-10)
 
@@ -276,4 +301,6 @@ def test_extremal_levy(backend, alpha, rng):
     else:
         size = np.sin(u) ** (-1 / alpha) * (np.sin(abs(1 - alpha) * u) / e) ** (1 / alpha - 1)
         expected = np.sign(alpha - 1) * np.sin(alpha * u) * size
-    assert_allclose(run(backend, "extremal_levy", uniforms, alpha, blank(3, 777))[-1], expected, 1e-10, 1e-12)
+    assert_allclose(
+        run(backend, "extremal_levy", uniforms, alpha, blank(3, 777))[-1], expected, 1e-10, 1e-12
+    )

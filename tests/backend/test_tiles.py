@@ -32,7 +32,11 @@ def test_the_first_failure_is_the_one_raised():
 
 def test_blas_threads_do_not_multiply_and_are_restored():
     def counts(*_):
-        return {pool["num_threads"] for pool in threadpoolctl.threadpool_info() if pool["user_api"] == "blas"}
+        return {
+            pool["num_threads"]
+            for pool in threadpoolctl.threadpool_info()
+            if pool["user_api"] == "blas"
+        }
 
     gf.RBFInterpolator([0, 1, 2], [0, 1, 0], device="cpu")
     before = counts()

@@ -87,13 +87,17 @@ class RawModule:
             assert 0 < threads <= 1024
             if len(args) != len(parameters):
                 raise TypeError(f"{name} takes {len(parameters)} arguments, and got {len(args)}")
-            packed = [_pack(name, i, *pair) for i, pair in enumerate(zip(parameters, args, strict=True))]
+            packed = [
+                _pack(name, i, *pair) for i, pair in enumerate(zip(parameters, args, strict=True))
+            ]
             values = (ctypes.c_void_p * len(packed))(*(value.ctypes.data for value in packed))
             state = machine.active
             state.work[state.current] += 1
             state.counts["launches"] += 1
             state.launched.add(name)
-            if getattr(library, f"launch_{index}")(max(blocks, 1), threads, state.descending, values):
+            if getattr(library, f"launch_{index}")(
+                max(blocks, 1), threads, state.descending, values
+            ):
                 raise RuntimeError(f"Some threads of {name} missed a barrier that others reached")
 
         return kernel

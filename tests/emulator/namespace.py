@@ -79,13 +79,21 @@ def interp(x, xp, fp):
 
 def _device_count():
     if not machine.active.driver:
-        raise machine.CUDARuntimeError("cudaErrorInsufficientDriver: CUDA driver version is insufficient")
+        raise machine.CUDARuntimeError(
+            "cudaErrorInsufficientDriver: CUDA driver version is insufficient"
+        )
     return machine.active.gpus
 
 
 def _properties(device):
     memory = machine.active.memory
-    return {"name": b"emulated", "multiProcessorCount": 1, "totalGlobalMem": memory, "major": 8, "minor": 0}
+    return {
+        "name": b"emulated",
+        "multiProcessorCount": 1,
+        "totalGlobalMem": memory,
+        "major": 8,
+        "minor": 0,
+    }
 
 
 def _memory_info():
@@ -101,8 +109,14 @@ OFFERED = {
     **{f"cupy.{name}": _function(name) for name in FUNCTIONS},
     **{f"cupy.{name}": _creator(name) for name in CREATORS},
     **{f"cupy.fft.{name}": libraries.transform(name) for name in ("fft", "ifft", "rfft", "irfft")},
-    **{f"cupy.linalg.{name}": getattr(libraries, name) for name in ("cholesky", "eigh", "slogdet", "solve")},
-    **{f"cupyx.scipy.linalg.{name}": getattr(libraries, name) for name in ("lu_factor", "lu_solve", "solve_triangular")},
+    **{
+        f"cupy.linalg.{name}": getattr(libraries, name)
+        for name in ("cholesky", "eigh", "slogdet", "solve")
+    },
+    **{
+        f"cupyx.scipy.linalg.{name}": getattr(libraries, name)
+        for name in ("lu_factor", "lu_solve", "solve_triangular")
+    },
     "cupy.__version__": cupy.__version__,
     "cupy.RawModule": launch.RawModule,
     "cupy.asarray": asarray,
@@ -118,7 +132,9 @@ OFFERED = {
     "cupy.fft.config.get_plan_cache": lambda: PLANS,
     "cupy.get_default_memory_pool": lambda: POOL,
     "cupy.interp": interp,
-    "cupy.moveaxis": lambda a, source, destination: arrays.view(np.moveaxis, a, source, destination),
+    "cupy.moveaxis": lambda a, source, destination: arrays.view(
+        np.moveaxis, a, source, destination
+    ),
     "cupy.ndarray": ndarray,
     "cupyx.errstate": libraries.errstate,
     "cupyx.scipy.spatial.KDTree": libraries.KDTree,
@@ -133,7 +149,9 @@ def real(path):
 def _bound_to_real(path, function):
     original = real(path)
     if not inspect.isfunction(original):
-        return function  # a class or a compiled function, whose signature a test reads from its text
+        return (
+            function  # a class or a compiled function, whose signature a test reads from its text
+        )
     signature = inspect.signature(original)
 
     def checked(*args, **options):

@@ -49,7 +49,10 @@ def test_work_is_shared_bounded_and_single_threaded(client, monkeypatch):
         return original(*args, **options)
 
     def statistic(x):
-        return {"process": 0 * x[:, 0] + os.getpid(), "threads": 0 * x[:, 0] + settings.worker_count()}
+        return {
+            "process": 0 * x[:, 0] + os.getpid(),
+            "threads": 0 * x[:, 0] + settings.worker_count(),
+        }
 
     monkeypatch.setattr(client, "submit", submit)
     ds = gf.map_ensemble(statistic, GENERATE, size=100, chunk=1, client=client, keep_members=True)
@@ -77,8 +80,10 @@ def test_a_killed_worker_loses_nothing(client, tmp_path):
 
 def test_nothing_needs_dask_without_a_client():
     script = (
-        "import sys; sys.modules.update(dask=None, distributed=None, zarr=None); import gpufractal as gf; "
-        "options = dict(lengths=[64], hursts=[0.5], size=3); gf.run_experiment(**options); print('ran'); "
+        "import sys; sys.modules.update(dask=None, distributed=None, zarr=None); import "
+        "gpufractal as gf; "
+        "options = dict(lengths=[64], hursts=[0.5], size=3); gf.run_experiment(**options); "
+        "print('ran'); "
         "gf.run_experiment(**options, client='local')"
     )
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)

@@ -25,35 +25,71 @@ def small_chunks(monkeypatch):
 @pytest.mark.filterwarnings("ignore::gpufractal.AccuracyWarning")
 @pytest.mark.parametrize("debias", [True, False])
 def test_an_experiment_equals_the_public_calls(device, small_chunks, debias):
-    options = {"methods": ["wosa", "dfa"], "bands": [1.0, 0.7], "generators": GENERATORS, "debias": debias}
+    options = {
+        "methods": ["wosa", "dfa"],
+        "bands": [1.0, 0.7],
+        "generators": GENERATORS,
+        "debias": debias,
+    }
     ds = gf.run_experiment(**SMALL, **options, keep_members=True)
     assert ds.bias.dims == ("generator", "kind", "method", "band", "length", "hurst")
     for generator in GENERATORS:
         sampler = series_sampler(host_backend(), "fbm", generator, 100, 0.8, 1.0, np.dtype(float))
         series = sampler(Stream(1).for_cell(f"{generator} fbm 100 0.8"), slice(0, 37), Buffers())
-        found = gf.estimate_hurst(series, kind="fbm", method="wosa", band=0.7, debias=debias, device="cpu")
-        cell = ds.sel({"generator": generator, "kind": "fbm", "method": "wosa", "band": 0.7, "length": 100, "hurst": 0.8})
+        found = gf.estimate_hurst(
+            series, kind="fbm", method="wosa", band=0.7, debias=debias, device="cpu"
+        )
+        cell = ds.sel(
+            {
+                "generator": generator,
+                "kind": "fbm",
+                "method": "wosa",
+                "band": 0.7,
+                "length": 100,
+                "hurst": 0.8,
+            }
+        )
         error, (low, high) = found.hurst - 0.8, found.confidence_interval()
         assert_allclose(cell.estimate, found.hurst, atol=1e-9)
-        assert_allclose([cell.bias, cell.rmse, cell.coverage], [error.mean(), np.sqrt(np.mean(error**2)), np.mean((low <= 0.8) & (high >= 0.8))])
+        assert_allclose(
+            [cell.bias, cell.rmse, cell.coverage],
+            [error.mean(), np.sqrt(np.mean(error**2)), np.mean((low <= 0.8) & (high >= 0.8))],
+        )
 
 
 def test_every_method_runs_on_every_device(device):
     options = {"lengths": [256], "hursts": [0.4], "size": 9, "methods": gf.hurst.METHODS, "rng": 2}
-    xarray.testing.assert_allclose(gf.run_experiment(**options), gf.run_experiment(**options, device="cpu"), atol=1e-8)
-    xarray.testing.assert_allclose(gf.run_experiment(**options), gf.run_experiment(**options, dtype="float32"), atol=1e-3)
+    xarray.testing.assert_allclose(
+        gf.run_experiment(**options), gf.run_experiment(**options, device="cpu"), atol=1e-8
+    )
+    xarray.testing.assert_allclose(
+        gf.run_experiment(**options), gf.run_experiment(**options, dtype="float32"), atol=1e-3
+    )
 
 
 def test_cells_have_their_own_draws_whatever_the_others(cpu):
-    ds = gf.run_experiment(**SMALL | {"hursts": [0.5, 0.5001], "size": 400}, methods="whittle", keep_members=True)
+    ds = gf.run_experiment(
+        **SMALL | {"hursts": [0.5, 0.5001], "size": 400}, methods="whittle", keep_members=True
+    )
     correlations = np.corrcoef(ds.estimate.values.reshape(8, 400)) - np.eye(8)
     assert np.abs(correlations).max() < 4.7 / np.sqrt(400)
-    alone = gf.run_experiment(lengths=[100], hursts=[0.5001], kinds=["fbm"], size=400, rng=1, methods="whittle")
+    alone = gf.run_experiment(
+        lengths=[100], hursts=[0.5001], kinds=["fbm"], size=400, rng=1, methods="whittle"
+    )
     assert_allclose(alone.rmse.item(), ds.rmse.values.ravel()[-1])
 
 
 @pytest.mark.parametrize(
-    "change", [{"lengths": []}, {"lengths": [8]}, {"hursts": [0.5, 0.5]}, {"hursts": [1]}, {"methods": ["x"]}, {"bands": [0.01]}, {"size": 0}]
+    "change",
+    [
+        {"lengths": []},
+        {"lengths": [8]},
+        {"hursts": [0.5, 0.5]},
+        {"hursts": [1]},
+        {"methods": ["x"]},
+        {"bands": [0.01]},
+        {"size": 0},
+    ],
 )
 def test_bad_experiments(change):
     with pytest.raises(ValueError):
@@ -70,11 +106,15 @@ def generators():
 def test_map_ensemble_equals_the_whole_ensemble(device):
     for generate in generators():
         whole = generate(size=50, rng=3) + 1e6
-        ds = gf.map_ensemble(lambda x: x + 1e6, generate, size=50, rng=3, chunk=7, keep_members=True)
+        ds = gf.map_ensemble(
+            lambda x: x + 1e6, generate, size=50, rng=3, chunk=7, keep_members=True
+        )
         assert_allclose(ds["values"], whole, rtol=1e-14)
         assert_allclose(ds["mean"], whole.mean(axis=0), rtol=1e-14)
         assert_allclose(ds["variance"], whole.var(axis=0, ddof=1), rtol=1e-8, atol=1e-15)
-    ds = gf.map_ensemble(lambda x: {"peak": x.max(axis=(1, 2)), "wet": x > 1}, generate, size=50, rng=3, chunk=7)
+    ds = gf.map_ensemble(
+        lambda x: {"peak": x.max(axis=(1, 2)), "wet": x > 1}, generate, size=50, rng=3, chunk=7
+    )
     assert_allclose(ds.wet_mean, (whole > 1e6 + 1).mean(axis=0))
     assert_allclose(ds.peak_stderr, whole.max(axis=(1, 2)).std(ddof=1) / np.sqrt(50))
 
@@ -89,7 +129,9 @@ def test_naming_the_gpu_keeps_members_on_it(machine):
         machine.counts.clear()
         found = gf.map_ensemble(statistic, generate, size=500, rng=4, device="cuda")
         assert machine.counts["bytes_down"] < 1000
-        assert_allclose(found["mean"], generate(size=500, rng=4).reshape(500, -1).max(axis=1).mean())
+        assert_allclose(
+            found["mean"], generate(size=500, rng=4).reshape(500, -1).max(axis=1).mean()
+        )
 
 
 def test_every_gpu_takes_a_share(emulate, small_chunks):

@@ -43,7 +43,13 @@ def contents(path):
 
 
 def test_xarray_opens_an_experiment(tmp_path):
-    options = {"lengths": [64, 4096], "hursts": [0.3], "size": 20, "rng": 2**63 + 1, "keep_members": True}
+    options = {
+        "lengths": [64, 4096],
+        "hursts": [0.3],
+        "size": 20,
+        "rng": 2**63 + 1,
+        "keep_members": True,
+    }
     ds = gf.run_experiment(**options, store=tmp_path / "s")
     stored = xarray.open_zarr(tmp_path / "s")
     xarray.testing.assert_equal(stored, ds)
@@ -58,12 +64,16 @@ def test_resuming_and_extending_do_only_what_is_missing(tmp_path):
         run(tmp_path, Square(stop_after=20))
     assert xarray.open_zarr(tmp_path)["mean"].isnull().all()
     for size, needed in ((45, 25), (45, 0), (62, 22)):
-        xarray.testing.assert_equal(run(tmp_path, counter := Square(), size=size, rng=None), run(size=size))
+        xarray.testing.assert_equal(
+            run(tmp_path, counter := Square(), size=size, rng=None), run(size=size)
+        )
         assert counter.seen == needed
 
 
 @pytest.mark.parametrize("file", ["progress/records/1.0", "values/1.0", "values/4.0", "mean/0"])
-@pytest.mark.parametrize("damage", [lambda b: b[: len(b) // 2], lambda b: b"", lambda b: b[:20] + b"\xff" + b[21:], None])
+@pytest.mark.parametrize(
+    "damage", [lambda b: b[: len(b) // 2], lambda b: b"", lambda b: b[:20] + b"\xff" + b[21:], None]
+)
 def test_a_damaged_chunk_is_made_again(tmp_path, file, damage):
     expected = run(tmp_path)
     if damage is None:
@@ -141,7 +151,8 @@ SCRIPT = """
 import sys, zarr, xarray, gpufractal as gf
 from functools import partial
 def run(store):
-    gf.map_ensemble(abs, partial(gf.fgn, 32, 0.7), size=300, rng=1, chunk=10, keep_members=True, store=store, device="cpu")
+    options = dict(size=300, rng=1, chunk=10, keep_members=True, device="cpu")
+    gf.map_ensemble(abs, partial(gf.fgn, 32, 0.7), store=store, **options)
 run(None)
 print(flush=True)
 run(sys.argv[1])
@@ -151,7 +162,9 @@ run(sys.argv[1])
 @pytest.mark.parametrize("trial", range(int(os.environ.get("GPUFRACTAL_KILL_TRIALS", 2))))
 def test_sigkill_at_random_moments(tmp_path, trial):
     for delay in np.random.default_rng(trial).uniform(0, 0.3, 2):
-        with subprocess.Popen([sys.executable, "-c", SCRIPT, tmp_path / "s"], stdout=subprocess.PIPE) as child:
+        with subprocess.Popen(
+            [sys.executable, "-c", SCRIPT, tmp_path / "s"], stdout=subprocess.PIPE
+        ) as child:
             child.stdout.readline()
             time.sleep(delay)
             child.kill()

@@ -6,7 +6,16 @@ import gpufractal as gf
 from gpufractal.backend import Stream, host_backend
 from gpufractal.backend.cpu.tiles import Buffers
 from gpufractal.generate import joint
-from gpufractal.models import Anisotropy, Exponential, FractionalNoise, Gaussian, Matern, Nugget, Power, Spherical
+from gpufractal.models import (
+    Anisotropy,
+    Exponential,
+    FractionalNoise,
+    Gaussian,
+    Matern,
+    Nugget,
+    Power,
+    Spherical,
+)
 from tests.reference import assert_covariance, assert_mean, semivariances
 
 CASES = [
@@ -27,7 +36,9 @@ class Units(Stream):
     """Makes member k the k-th unit vector of the draws, which lays a linear map bare."""
 
     def fill(self, backend, purpose, rows, out, *, scale=None, normal=True):
-        first = self.__dict__.setdefault("offsets", {}).setdefault(purpose, self.__dict__.get("used", 0))
+        first = self.__dict__.setdefault("offsets", {}).setdefault(
+            purpose, self.__dict__.get("used", 0)
+        )
         self.__dict__["used"] = max(self.__dict__.get("used", 0), first + out.shape[1])
         out[:] = np.eye(*out.shape, rows.start - first) * (1 if scale is None else scale)
         return out
@@ -37,7 +48,10 @@ class Units(Stream):
 @pytest.mark.parametrize(("model", "grid"), CASES)
 def test_the_fft_field_has_exactly_the_models_variogram(model, grid, loose, rng, monkeypatch):
     monkeypatch.setattr(joint, "_FEW_NODES", 0)
-    off = grid.origin + rng.uniform(-0.2, 1.1, (loose, grid.ndim)) * (np.array(grid.shape) - 1) * grid.spacing
+    off = (
+        grid.origin
+        + rng.uniform(-0.2, 1.1, (loose, grid.ndim)) * (np.array(grid.shape) - 1) * grid.spacing
+    )
     points = np.vstack([off[:1], grid.points[2:4], off])
     field = joint.grid_field(host_backend(), model, grid, points, np.dtype(float))
     assert isinstance(field, joint.GridField)
@@ -49,7 +63,9 @@ def test_the_fft_field_has_exactly_the_models_variogram(model, grid, loose, rng,
     everywhere = np.vstack([grid.points, points])
     expected = semivariances(model, everywhere, everywhere)
     variances = np.diag(covariance)
-    assert_allclose((variances[:, None] + variances) / 2 - covariance, expected, atol=1e-8 * expected.max())
+    assert_allclose(
+        (variances[:, None] + variances) / 2 - covariance, expected, atol=1e-8 * expected.max()
+    )
     if np.isfinite(model.total_sill):
         assert_allclose(variances, model.total_sill, rtol=1e-8)
 
@@ -60,7 +76,10 @@ def test_gaussian_field(device, model, grid):
     assert z.shape == (1500, *grid.shape)
     gamma = semivariances(model, grid.points, grid.points)
     bounded = np.isfinite(model.total_sill)
-    assert_covariance(z.reshape(1500, -1), model.total_sill - gamma if bounded else gamma[0] + gamma[:, :1] - gamma)
+    assert_covariance(
+        z.reshape(1500, -1),
+        model.total_sill - gamma if bounded else gamma[0] + gamma[:, :1] - gamma,
+    )
     assert_allclose(gf.gaussian_field(model, grid, rng=1, start=7, device="cpu"), z[7], atol=1e-6)
 
 
@@ -82,7 +101,9 @@ def test_exact_surfaces_at_short_long_and_diagonal_lags(device, hurst, shape, sp
 
 
 @pytest.mark.parametrize("method", ["exact", "spectral", "random-additions"])
-@pytest.mark.parametrize(("shape", "spacing"), [((17, 9), (0.5, 1.0)), ((9, 5, 5), (0.5, 1.0, 1.0))])
+@pytest.mark.parametrize(
+    ("shape", "spacing"), [((17, 9), (0.5, 1.0)), ((9, 5, 5), (0.5, 1.0, 1.0))]
+)
 def test_every_method_has_the_right_finest_step_and_its_members(device, method, shape, spacing):
     options = {"spacing": spacing, "sigma": 2.0, "method": method, "rng": 3}
     z = gf.fbm_field(shape, 0.3, size=400, **options)

@@ -62,7 +62,9 @@ def test_a_member_depends_on_the_seed_and_its_number_alone(device, method, dtype
     tolerance = 0 if device == "cpu" else 100 * np.finfo(dtype).eps * np.abs(whole).max()
     for settings in ({"workers": 1}, {"workers": 3, "memory": "400kB"}):
         with gf.config(**settings):
-            assert_allclose(gf.fbm(1001, 0.7, size=30, start=11, **options), whole[11:], 0, tolerance)
+            assert_allclose(
+                gf.fbm(1001, 0.7, size=30, start=11, **options), whole[11:], 0, tolerance
+            )
     assert_allclose(gf.fbm(1001, 0.7, start=40, **options), whole[40], 0, tolerance)
     on_cpu = gf.fbm(1001, 0.7, size=41, device="cpu", **options)
     assert_allclose(whole, on_cpu, 0, 100 * np.finfo(dtype).eps * np.abs(whole).max())

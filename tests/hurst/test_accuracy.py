@@ -15,13 +15,18 @@ import gpufractal as gf
 from gpufractal.hurst import _calibration, _nodes
 from tests.reference import assert_mean, cramer_rao
 
-pytestmark = [pytest.mark.usefixtures("cpu"), pytest.mark.filterwarnings("ignore::gpufractal.AccuracyWarning")]
+pytestmark = [
+    pytest.mark.usefixtures("cpu"),
+    pytest.mark.filterwarnings("ignore::gpufractal.AccuracyWarning"),
+]
 HURSTS = [0.1, 0.3, 0.5, 0.7, 0.9]
 SPECTRAL = ["periodogram", "wosa", "whittle"]
 
 
 def test_spectral_methods_and_the_likelihood_at_1024():
-    ds = gf.run_experiment(lengths=[1024], hursts=HURSTS, size=4000, methods=[*SPECTRAL, "likelihood"], rng=1)
+    ds = gf.run_experiment(
+        lengths=[1024], hursts=HURSTS, size=4000, methods=[*SPECTRAL, "likelihood"], rng=1
+    )
     assert abs(ds.bias).max() < 0.005
     assert 0.93 < ds.coverage.min() <= ds.coverage.max() < 0.97
     efficiency = (ds.rmse**2).mean("kind") ** 0.5 / [cramer_rao(1024, hurst) for hurst in HURSTS]
@@ -32,7 +37,13 @@ def test_spectral_methods_and_the_likelihood_at_1024():
 @pytest.mark.parametrize("n", [1024, 1777, 5000])
 def test_every_method(n):
     methods = [method for method in gf.hurst.METHODS if method != "likelihood"]
-    ds = gf.run_experiment(lengths=[n], hursts=[0.1, 0.45, 0.78, 0.9], size=3000 if n < 5000 else 1500, methods=methods, rng=n)
+    ds = gf.run_experiment(
+        lengths=[n],
+        hursts=[0.1, 0.45, 0.78, 0.9],
+        size=3000 if n < 5000 else 1500,
+        methods=methods,
+        rng=n,
+    )
     assert abs(ds.bias).max() < 0.02
     coverage = ds.coverage.mean("kind")
     assert 0.92 < coverage.min() <= coverage.max() < 0.98
@@ -40,7 +51,9 @@ def test_every_method(n):
 
 def test_a_trimmed_band_stays_unbiased():
     methods = [*SPECTRAL, "cwt-morlet", "rs", "dfa", "dispersion", "variogram"]
-    ds = gf.run_experiment(lengths=[2048], hursts=[0.2, 0.7], size=1500, methods=methods, bands=[1, 0.6], rng=3)
+    ds = gf.run_experiment(
+        lengths=[2048], hursts=[0.2, 0.7], size=1500, methods=methods, bands=[1, 0.6], rng=3
+    )
     assert abs(ds.bias).max() < 0.01
     assert 0.92 < ds.coverage.min() <= ds.coverage.max() < 0.98
     assert (ds.rmse.sel(band=0.6) > ds.rmse.sel(band=1)).all()
@@ -67,13 +80,17 @@ def test_noise_or_motion_and_no_false_alarm(method, kind, hurst):
 
 
 def test_textbook_wosa_is_as_biased_as_published_figures_say():
-    ds = gf.run_experiment(lengths=[4096], hursts=[0.1], size=300, methods=["wosa"], debias=False, rng=6)
+    ds = gf.run_experiment(
+        lengths=[4096], hursts=[0.1], size=300, methods=["wosa"], debias=False, rng=6
+    )
     assert_allclose(ds.bias.squeeze(), [-0.15, -0.25], atol=0.015)
 
 
 def test_the_calibration_is_what_its_script_makes():
     path = Path(__file__).parents[2] / "scripts" / "calibrate.py"
-    script = importlib.util.module_from_spec(spec := importlib.util.spec_from_file_location("calibrate", path))
+    script = importlib.util.module_from_spec(
+        spec := importlib.util.spec_from_file_location("calibrate", path)
+    )
     spec.loader.exec_module(script)
     mean, covariance = script.simulate(_nodes.HURSTS[_calibration.NODES[6]], series=200)
     with np.load(Path(_calibration.__file__).with_name(_calibration.FILE)) as table:

@@ -15,7 +15,13 @@ METHODS = pytest.mark.parametrize("method", gf.hurst.METHODS)
 
 @pytest.fixture
 def mixed():
-    return np.array([generate(1000, h, rng=1, device="cpu") for generate in (gf.fgn, gf.fbm) for h in (0.3, 0.6)])
+    return np.array(
+        [
+            generate(1000, h, rng=1, device="cpu")
+            for generate in (gf.fgn, gf.fbm)
+            for h in (0.3, 0.6)
+        ]
+    )
 
 
 @METHODS
@@ -30,7 +36,9 @@ def test_a_batch_equals_its_series_one_by_one_on_the_cpu(device, method, mixed):
             assert_allclose(getattr(batch, field)[row], getattr(single, field), rtol=1e-7)
         assert_allclose(batch.curve.fitted[row], single.curve.fitted, rtol=1e-6)
         assert abs(np.median(np.log(single.curve.value / single.curve.fitted))) < 0.5
-    assert_allclose(gf.estimate_hurst(mixed.astype(np.float32), method=method).hurst, batch.hurst, atol=1e-4)
+    assert_allclose(
+        gf.estimate_hurst(mixed.astype(np.float32), method=method).hurst, batch.hurst, atol=1e-4
+    )
 
 
 @METHODS
@@ -74,7 +82,9 @@ def test_result_fields(device):
     assert repr(found).startswith("HurstEstimate(hurst=[0.")
 
 
-@pytest.mark.parametrize("method", ["whittle", "wosa", "likelihood", "rs", "cwt-paul", "box-counting"])
+@pytest.mark.parametrize(
+    "method", ["whittle", "wosa", "likelihood", "rs", "cwt-paul", "box-counting"]
+)
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
@@ -142,7 +152,8 @@ def test_warns_at_the_edge_and_near_rounding(device):
 
 
 @pytest.mark.parametrize(
-    ("name", "hurst"), [("NileMin", 0.837), ("NBSdiff1kg", 0.589), ("NhemiTemp", 0.835), ("ethernetTraffic", 0.69)]
+    ("name", "hurst"),
+    [("NileMin", 0.837), ("NBSdiff1kg", 0.589), ("NhemiTemp", 0.835), ("ethernetTraffic", 0.69)],
 )
 def test_real_series_agree_with_published_and_peer_values(device, data, name, hurst):
     with warnings.catch_warnings(action="ignore" if name == "ethernetTraffic" else "error"):

@@ -20,7 +20,11 @@ def test_the_koch_curve(device):
     points = koch(8)
     image = np.zeros((1501, 501), bool)
     image[tuple((points * 1500).astype(int).T)] = True
-    for found in (gf.box_dimension(points=points), gf.box_dimension(points=koch(6) * 1e3 + 5e6), gf.box_dimension(image)):
+    for found in (
+        gf.box_dimension(points=points),
+        gf.box_dimension(points=koch(6) * 1e3 + 5e6),
+        gf.box_dimension(image),
+    ):
         assert abs(found.dimension - 1.26) < 0.05
 
 
@@ -49,7 +53,9 @@ def test_similarity_dimension():
         gf.similarity_dimension(4, 3)
 
 
-@pytest.mark.parametrize(("shape", "spacing", "hurst"), [((64, 48), (1, 2), 0.25), ((64, 64), 1, 0.8), ((500,), 1, 0.6)])
+@pytest.mark.parametrize(
+    ("shape", "spacing", "hurst"), [((64, 48), (1, 2), 0.25), ((64, 64), 1, 0.8), ((500,), 1, 0.6)]
+)
 def test_surfaces(device, shape, spacing, hurst):
     z = gf.fbm_field(shape, hurst, spacing=spacing, size=300, rng=1, device="cpu")
     found = gf.surface_hurst(z + 3 * np.arange(shape[-1]), ndim=len(shape), spacing=spacing)

@@ -14,9 +14,13 @@ from tests.reference import fgn_covariance
 def test_spectra_are_scipys(device, axis, dtype, rng):
     x = (rng.normal(size=(70, 101, 64)) + 5).astype(dtype)
     x = np.moveaxis(np.moveaxis(x, axis, -1)[:3, :2], -1, axis)
-    pairs = [(gf.periodogram(x, fs=4, axis=axis), signal.periodogram(x.astype(float), 4, axis=axis))]
+    pairs = [
+        (gf.periodogram(x, fs=4, axis=axis), signal.periodogram(x.astype(float), 4, axis=axis))
+    ]
     for segment, overlap in ((32, 0.5), (25, 0.3), (64, 0.0)):
-        expected = signal.welch(x.astype(float), nperseg=segment, noverlap=int(overlap * segment), axis=axis)
+        expected = signal.welch(
+            x.astype(float), nperseg=segment, noverlap=int(overlap * segment), axis=axis
+        )
         pairs.append((gf.wosa(x, segment=segment, overlap=overlap, axis=axis), expected))
     for found, (frequency, power) in pairs:
         assert found.power.dtype == dtype
@@ -31,21 +35,29 @@ def test_bad_values_and_short_series(device, rng):
         with pytest.raises(ValueError, match=r"x\[1, 299\] is NaN"):
             spectrum(x)
         power = spectrum(x, nan_policy="propagate").power
-        assert np.isnan(power).all(axis=1).tolist() == np.isnan(power).any(axis=1).tolist() == [0, 1, 0]
+        assert (
+            np.isnan(power).all(axis=1).tolist()
+            == np.isnan(power).any(axis=1).tolist()
+            == [0, 1, 0]
+        )
     with pytest.raises(ValueError, match="smaller segment"):
         gf.wosa(x[:, :100])
 
 
 @pytest.mark.parametrize("hurst", [0.05, 0.5, 0.95])
 @pytest.mark.parametrize("kind", ["fgn", "fbm"])
-@pytest.mark.parametrize("layout", [Layout.whole(32), Layout.whole(21), Layout.overlapping(99, 30, 0.5)])
+@pytest.mark.parametrize(
+    "layout", [Layout.whole(32), Layout.whole(21), Layout.overlapping(99, 30, 0.5)]
+)
 def test_expected_power_equals_dense_algebra(layout, kind, hurst):
     n = layout.segment
     covariance, rows = fgn_covariance(n, hurst), np.eye(n)
     if kind == "fbm":
         rows = np.tril(np.ones((n, n)))
         rows -= np.linspace(0, 1, n)[:, None] * (rows[-1] - rows[0])
-    transform = np.fft.rfft(layout.window()[:, None] * (rows - rows.mean(axis=0)), axis=0, norm="ortho")
+    transform = np.fft.rfft(
+        layout.window()[:, None] * (rows - rows.mean(axis=0)), axis=0, norm="ortho"
+    )
     expected = np.einsum("js,st,jt->j", transform, covariance, transform.conj()).real
     assert_allclose(layout.expected(kind, hurst)[1:], expected[1:], rtol=1e-9)
 

@@ -36,19 +36,41 @@ def rescaled_range(window, order):
 def boxes(path, s):
     steps = len(path) - 1
     height = (path - path.min()) / np.ptp(path) * steps / s
-    met = [max(math.ceil(w.max() - 1e-9) - math.floor(w.min() + 1e-9), 1) for w in windows(height, s)]
+    met = [
+        max(math.ceil(w.max() - 1e-9) - math.floor(w.min() + 1e-9), 1) for w in windows(height, s)
+    ]
     return np.mean(met) * steps / s
 
 
 # The curve at scale s, and H from its slope.
 PLAIN = {
     "rs": (lambda p, s: np.mean([rescaled_range(w, 0) for w in windows(p, s)]), lambda b: b),
-    "rs-detrended": (lambda p, s: np.mean([rescaled_range(w, 1) for w in windows(p, s)]), lambda b: b),
-    "pox": (lambda p, s: np.exp(np.mean([np.log(rescaled_range(w, 0)) for w in windows(p, s, s // 2)])), lambda b: b),
-    "pox-detrended": (lambda p, s: np.exp(np.mean([np.log(rescaled_range(w, 1)) for w in windows(p, s, s // 2)])), lambda b: b),
-    "dispersion": (lambda p, s: np.std([np.diff(w).mean() for w in windows(p, s)], ddof=1), lambda b: 1 + b),
-    "scaled-variance": (lambda p, s: np.mean([np.std((w - np.linspace(w[0], w[-1], s + 1))[1:]) for w in windows(p, s)]), lambda b: b),
-    "dfa": (lambda p, s: np.sqrt(np.mean([detrend(w[1:], 1) ** 2 for w in windows(p, s)])), lambda b: b),
+    "rs-detrended": (
+        lambda p, s: np.mean([rescaled_range(w, 1) for w in windows(p, s)]),
+        lambda b: b,
+    ),
+    "pox": (
+        lambda p, s: np.exp(np.mean([np.log(rescaled_range(w, 0)) for w in windows(p, s, s // 2)])),
+        lambda b: b,
+    ),
+    "pox-detrended": (
+        lambda p, s: np.exp(np.mean([np.log(rescaled_range(w, 1)) for w in windows(p, s, s // 2)])),
+        lambda b: b,
+    ),
+    "dispersion": (
+        lambda p, s: np.std([np.diff(w).mean() for w in windows(p, s)], ddof=1),
+        lambda b: 1 + b,
+    ),
+    "scaled-variance": (
+        lambda p, s: np.mean(
+            [np.std((w - np.linspace(w[0], w[-1], s + 1))[1:]) for w in windows(p, s)]
+        ),
+        lambda b: b,
+    ),
+    "dfa": (
+        lambda p, s: np.sqrt(np.mean([detrend(w[1:], 1) ** 2 for w in windows(p, s)])),
+        lambda b: b,
+    ),
     "variogram": (lambda p, s: np.mean((p[s:] - p[:-s]) ** 2) / 2, lambda b: b / 2),
     "box-counting": (boxes, lambda b: 2 + b),
 }
@@ -75,9 +97,14 @@ def test_window_methods(device, method, kind):
 
 def test_second_order_dfa_and_a_range_of_scales(device):
     x = gf.fbm(500, 0.4, size=1, rng=2)
-    found = gf.hurst.dfa(x, order=2, min_scale=10, max_scale=100, kind="fbm", debias=False, return_curve=True)
+    found = gf.hurst.dfa(
+        x, order=2, min_scale=10, max_scale=100, kind="fbm", debias=False, return_curve=True
+    )
     assert found.curve.scale.tolist() == [12, 16, 24, 32, 48, 64, 96]
-    values = [np.sqrt(np.mean([detrend(w[1:], 2) ** 2 for w in windows(x[0], int(s))])) for s in found.curve.scale]
+    values = [
+        np.sqrt(np.mean([detrend(w[1:], 2) ** 2 for w in windows(x[0], int(s))]))
+        for s in found.curve.scale
+    ]
     check(found, 0, values, lambda b: b)
 
 
@@ -91,10 +118,26 @@ def test_constant_windows_are_left_out_of_the_rescaled_range(device):
 
 # Torrence and Compo (1998), table 1: the transform, the Fourier period and the cone, at scale 1.
 WAVELETS = {
-    "cwt-morlet": (lambda w: np.pi**-0.25 * (w > 0) * np.exp(-((w - 6) ** 2) / 2), 4 * np.pi / (6 + 38**0.5), 2**0.5),
-    "cwt-paul": (lambda w: 16 / (4 * 5040) ** 0.5 * (w > 0) * w**4 * np.exp(-abs(w)), 4 * np.pi / 9, 2**-0.5),
-    "cwt-dog2": (lambda w: w**2 * np.exp(-(w**2) / 2) / math.gamma(2.5) ** 0.5, 2 * np.pi / 2.5**0.5, 2**0.5),
-    "cwt-dog6": (lambda w: w**6 * np.exp(-(w**2) / 2) / math.gamma(6.5) ** 0.5, 2 * np.pi / 6.5**0.5, 2**0.5),
+    "cwt-morlet": (
+        lambda w: np.pi**-0.25 * (w > 0) * np.exp(-((w - 6) ** 2) / 2),
+        4 * np.pi / (6 + 38**0.5),
+        2**0.5,
+    ),
+    "cwt-paul": (
+        lambda w: 16 / (4 * 5040) ** 0.5 * (w > 0) * w**4 * np.exp(-abs(w)),
+        4 * np.pi / 9,
+        2**-0.5,
+    ),
+    "cwt-dog2": (
+        lambda w: w**2 * np.exp(-(w**2) / 2) / math.gamma(2.5) ** 0.5,
+        2 * np.pi / 2.5**0.5,
+        2**0.5,
+    ),
+    "cwt-dog6": (
+        lambda w: w**6 * np.exp(-(w**2) / 2) / math.gamma(6.5) ** 0.5,
+        2 * np.pi / 6.5**0.5,
+        2**0.5,
+    ),
 }
 
 
@@ -119,7 +162,9 @@ def test_wavelets(device, method, kind, n):
 @pytest.mark.parametrize("method", ["periodogram", "wosa"])
 def test_spectral_slopes(device, method, kind):
     x = getattr(gf, kind)(512, 0.4, size=2, rng=5)
-    frequency, power = signal.periodogram(x[1]) if method == "periodogram" else signal.welch(x[1], nperseg=128)
+    frequency, power = (
+        signal.periodogram(x[1]) if method == "periodogram" else signal.welch(x[1], nperseg=128)
+    )
     frequency, power = frequency[1:-1], power[1:-1]
     options = {"kind": kind, "method": method, "debias": False, "return_curve": True}
 
@@ -164,7 +209,11 @@ def test_likelihood(device, kind, restricted):
             factor = linalg.cholesky(fgn_covariance(n, h), lower=True)
             y, ones = linalg.solve_triangular(factor, np.c_[noise, np.ones(n)], lower=True).T
             square = y @ y - (y @ ones) ** 2 / (ones @ ones)
-            return (n - restricted) * np.log(square) + 2 * np.log(np.diag(factor)).sum() + restricted * np.log(ones @ ones)
+            return (
+                (n - restricted) * np.log(square)
+                + 2 * np.log(np.diag(factor)).sum()
+                + restricted * np.log(ones @ ones)
+            )
 
         expected.append(minimum(cost))
     assert_allclose(gf.hurst.likelihood(x, kind=kind, debias=restricted).hurst, expected, atol=2e-5)

@@ -5,7 +5,15 @@ import pytest
 from numpy.testing import assert_allclose
 
 import gpufractal as gf
-from gpufractal.models import Anisotropy, Coregionalization, Exponential, Gaussian, Nugget, Power, Spherical
+from gpufractal.models import (
+    Anisotropy,
+    Coregionalization,
+    Exponential,
+    Gaussian,
+    Nugget,
+    Power,
+    Spherical,
+)
 
 S = Spherical(0.59, 900, nugget=0.05)
 CASES = {
@@ -32,27 +40,55 @@ def agree(found, table, *columns):
 @pytest.mark.parametrize("case", CASES)
 def test_kriging(device, meuse, case, local):
     survey, targets, (model, options) = meuse(), meuse("targets"), CASES[case]
-    at_data, at_targets = ({"drift": np.sqrt(t["dist"])} if "ked" in case else {} for t in (survey, targets))
+    at_data, at_targets = (
+        {"drift": np.sqrt(t["dist"])} if "ked" in case else {} for t in (survey, targets)
+    )
     if "block" in case:
         at_targets["block"] = np.column_stack(list(meuse("block_offsets").values())[:2])
-    kriging = gf.Kriging(model, **local | options).fit(survey["points"], np.log(survey["zinc"]), **at_data)
-    agree(kriging.predict(targets["points"], return_variance=True, **at_targets), meuse(case), "pred", "var")
+    kriging = gf.Kriging(model, **local | options).fit(
+        survey["points"], np.log(survey["zinc"]), **at_data
+    )
+    agree(
+        kriging.predict(targets["points"], return_variance=True, **at_targets),
+        meuse(case),
+        "pred",
+        "var",
+    )
     agree([kriging.predict(targets["points"], **at_targets)], meuse(case), "pred")
 
 
 @pytest.mark.parametrize("neighbors", [None, 155])
 def test_leave_one_out(device, meuse, neighbors):
-    found = gf.Kriging(S, neighbors=neighbors).fit(meuse()["points"], np.log(meuse()["zinc"])).cross_validate()
-    agree([found.prediction, found.variance, found.residual], meuse("loo"), "pred", "var", "residual")
+    found = (
+        gf.Kriging(S, neighbors=neighbors)
+        .fit(meuse()["points"], np.log(meuse()["zinc"]))
+        .cross_validate()
+    )
+    agree(
+        [found.prediction, found.variance, found.residual], meuse("loo"), "pred", "var", "residual"
+    )
     assert abs(found.rmse - 0.391977) < 1e-6
 
 
 def test_cokriging(device, meuse):
     survey, targets = meuse(), meuse("targets")["points"]
-    lmc = Coregionalization([([[0.05, 0.04], [0.04, 0.05]], Nugget(1)), ([[0.59, 0.52], [0.52, 0.50]], Spherical(1, 900))])
-    fitted = gf.Cokriging(lmc).fit([survey["points"][::3], survey["points"]], [np.log(survey["zinc"][::3]), np.log(survey["lead"])])
+    lmc = Coregionalization(
+        [
+            ([[0.05, 0.04], [0.04, 0.05]], Nugget(1)),
+            ([[0.59, 0.52], [0.52, 0.50]], Spherical(1, 900)),
+        ]
+    )
+    fitted = gf.Cokriging(lmc).fit(
+        [survey["points"][::3], survey["points"]],
+        [np.log(survey["zinc"][::3]), np.log(survey["lead"])],
+    )
     agree(fitted.predict(targets, return_variance=True), meuse("cok"), "pred", "var")
-    agree(fitted.predict(targets, return_variance=True, variable=1), meuse("cok"), "pred_lead", "var_lead")
+    agree(
+        fitted.predict(targets, return_variance=True, variable=1),
+        meuse("cok"),
+        "pred_lead",
+        "var_lead",
+    )
 
 
 @pytest.mark.parametrize("neighbors", [None, 155])

@@ -32,9 +32,15 @@ def test_the_conditional_distribution(device, sample, model, options, noise, by,
     monkeypatch.setattr(joint, "_FEW_NODES", 0)
     points, values = sample
     basis = (lambda x: np.c_[np.ones(len(x)), x - GRID.origin]) if "degree" in options else None
-    mean, covariance = krige(model, points, values, GRID.points, mean=options.get("mean"), basis=basis, noise=noise)
+    mean, covariance = krige(
+        model, points, values, GRID.points, mean=options.get("mean"), basis=basis, noise=noise
+    )
     targets = GRID if by == "fft" else GRID.points
-    fields = gf.Kriging(model, **options).fit(points, values, error_variance=noise).simulate(targets, size=2000, rng=1)
+    fields = (
+        gf.Kriging(model, **options)
+        .fit(points, values, error_variance=noise)
+        .simulate(targets, size=2000, rng=1)
+    )
     assert fields.shape[1:] == (GRID.shape if by == "fft" else (30,))
     fields = fields.reshape(2000, 30)
     assert_covariance(fields, covariance, mean)
@@ -45,7 +51,11 @@ def test_the_conditional_distribution(device, sample, model, options, noise, by,
 
 
 def test_a_datum_between_nodes_screens_an_exponential_field(device):
-    fields = gf.Kriging(Exponential(1, 20), mean=0).fit([50.5], [1.0]).simulate(gf.Grid(101), size=4000, rng=2)
+    fields = (
+        gf.Kriging(Exponential(1, 20), mean=0)
+        .fit([50.5], [1.0])
+        .simulate(gf.Grid(101), size=4000, rng=2)
+    )
     deviations = fields - fields.mean(axis=0)
     assert_mean(deviations[:, [50, 45]] * deviations[:, [51, 56]], 0.0)
 
@@ -53,7 +63,9 @@ def test_a_datum_between_nodes_screens_an_exponential_field(device):
 def test_external_drift_repeated_targets_and_the_globe(device, sample):
     points, values = sample[0] - GRID.origin, sample[1]
     targets, drift = np.array([[1, 1], [2, 3], [1, 1.0]]), np.array([0.3, 0.9, 0.3])
-    kriging = gf.Kriging(Exponential(1, 300), distance="great-circle").fit(points, values, drift=np.arange(7) / 7)
+    kriging = gf.Kriging(Exponential(1, 300), distance="great-circle").fit(
+        points, values, drift=np.arange(7) / 7
+    )
     fields = kriging.simulate(targets, size=4000, rng=3, drift=drift)
     mean, variance = kriging.predict(targets, return_variance=True, drift=drift)
     assert_allclose(fields[:, 0], fields[:, 2])
@@ -67,6 +79,10 @@ def test_normal_scores(device, rng):
     assert_allclose(scores.inverse(scores.transform(values.reshape(10, 20))).ravel(), values)
     assert_allclose(scores.inverse([-9, 9, np.nan]), [values.min(), values.max(), np.nan])
     wide = gf.NormalScore([1, 1, 2, 4], weights=[1, 1, 1, 5], bounds=(0, 10))
-    assert_allclose(stats.norm.cdf(wide.transform([1, 2, 4, 0.5, 7])), [2 / 16, 5 / 16, 11 / 16, 1 / 16, 27 / 32], atol=1e-3)
+    assert_allclose(
+        stats.norm.cdf(wide.transform([1, 2, 4, 0.5, 7])),
+        [2 / 16, 5 / 16, 11 / 16, 1 / 16, 27 / 32],
+        atol=1e-3,
+    )
     with pytest.raises(ValueError, match="wider bounds"):
         scores.transform([1e9])

@@ -10,7 +10,18 @@ import gpufractal as gf
 from gpufractal import models
 from gpufractal.backend import place, to_numpy
 from gpufractal.backend.radial import pack
-from gpufractal.models import Anisotropy, CappedPower, Coregionalization, Exponential, FractionalNoise, Gaussian, Matern, Nugget, Power, Spherical
+from gpufractal.models import (
+    Anisotropy,
+    CappedPower,
+    Coregionalization,
+    Exponential,
+    FractionalNoise,
+    Gaussian,
+    Matern,
+    Nugget,
+    Power,
+    Spherical,
+)
 from tests.reference import fgn_covariance, semivariances
 
 TILTED = Anisotropy(30, 0.5, dip=20, rake=40, vertical_ratio=0.25)
@@ -39,14 +50,23 @@ def test_gstats_values():
 @pytest.mark.parametrize("nu", [0.1, 1.0, 2.0, 7.7, 50])
 def test_matern_against_arbitrary_precision(nu):
     u = [1e-12, 1e-3, 0.5, 5, 30, 200]
-    exact = [float(2 ** (1 - nu) / mpmath.gamma(nu) * mpmath.mpf(x) ** nu * mpmath.besselk(nu, x)) for x in u]
+    exact = [
+        float(2 ** (1 - nu) / mpmath.gamma(nu) * mpmath.mpf(x) ** nu * mpmath.besselk(nu, x))
+        for x in u
+    ]
     assert_allclose(Matern(1, 1, nu).covariance(u), exact, atol=1e-13)
     assert Matern(1, 1, nu).covariance(Matern(1, 1, nu)._reach()) < 1e-14
 
 
 def test_closed_forms():
-    assert_allclose(FractionalNoise(3, 0.7, 2).covariance(2 * np.arange(30)), 3 * 2**-0.6 * fgn_covariance(30, 0.7)[0], 1e-10)
-    assert_allclose(Gaussian(2, 3, nugget=1).covariance([0, -3, np.inf, np.nan]), [3, 2 / np.e, 0, np.nan])
+    assert_allclose(
+        FractionalNoise(3, 0.7, 2).covariance(2 * np.arange(30)),
+        3 * 2**-0.6 * fgn_covariance(30, 0.7)[0],
+        1e-10,
+    )
+    assert_allclose(
+        Gaussian(2, 3, nugget=1).covariance([0, -3, np.inf, np.nan]), [3, 2 / np.e, 0, np.nan]
+    )
     assert Power.from_hurst(0.3, 2) == Power(2, 0.6)
     with pytest.raises(ValueError, match="no covariance"):
         Power(1, 1).covariance(1)
@@ -58,13 +78,19 @@ def test_the_kernels_evaluate_the_same_model(device, model, rng):
     with backend.activate():
         coordinates, out = backend.asarray(points.T), backend.xp.empty((40, 40))
         backend.kernels.radial_matrix(pack(backend, model._terms(3)), coordinates, coordinates, out)
-    assert_allclose(model._variance() - to_numpy(out), semivariances(model, points, points), 1e-12, 1e-12)
+    assert_allclose(
+        model._variance() - to_numpy(out), semivariances(model, points, points), 1e-12, 1e-12
+    )
     assert_allclose(gf.to_numpy(model.variogram(gf.to_device(points))), model.variogram(points))
 
 
 @pytest.mark.parametrize(
     ("model", "dimensions"),
-    [(FractionalNoise(1, 0.7, 1), (1,)), (CappedPower(1, 1, 2), (1,)), (CappedPower(1, 1.5, 2), ())],
+    [
+        (FractionalNoise(1, 0.7, 1), (1,)),
+        (CappedPower(1, 1, 2), (1,)),
+        (CappedPower(1, 1.5, 2), ()),
+    ],
 )
 def test_stated_dimensions_are_the_true_ones(model, dimensions):
     assert model.dimensions == dimensions
@@ -75,7 +101,9 @@ def test_stated_dimensions_are_the_true_ones(model, dimensions):
     assert (Spherical(1, 1) + Power(1, 1)).dimensions == (1, 2, 3)
 
 
-LMC = Coregionalization([([[1, 0.5], [0.5, 2]], Nugget(1)), ([[3, -1], [-1, 1]], Matern(1, 5, 1.5))])
+LMC = Coregionalization(
+    [([[1, 0.5], [0.5, 2]], Nugget(1)), ([[3, -1], [-1, 1]], Matern(1, 5, 1.5))]
+)
 
 
 @pytest.mark.parametrize("model", [*MODELS, LMC], ids=repr)
@@ -86,11 +114,14 @@ def test_models_are_saved_whole(model, tmp_path):
 
 
 def test_format_version_1_still_opens():
-    text = """{"format": "gpufractal-model", "version": 1, "model": {"type": "Nested", "structures": [
+    text = """{"format": "gpufractal-model", "version": 1,
+        "model": {"type": "Nested", "structures": [
         {"type": "Nugget", "psill": 0.5},
         {"type": "Matern", "psill": 2.0, "range": 30.0, "nugget": 0.0, "nu": 1.5, "anisotropy":
             {"azimuth": 30.0, "ratio": 0.5, "dip": 0.0, "rake": 0.0, "vertical_ratio": 1.0}}]}}"""
-    assert models.from_json(text) == Nugget(0.5) + Matern(2, 30, 1.5, anisotropy=Anisotropy(30, 0.5))
+    assert models.from_json(text) == Nugget(0.5) + Matern(
+        2, 30, 1.5, anisotropy=Anisotropy(30, 0.5)
+    )
     for spoilt, message in (
         (json.dumps(json.loads(text) | {"version": 2}), "Upgrade"),
         (text.replace("Matern", "Cubic"), "unknown"),

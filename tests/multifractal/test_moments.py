@@ -3,7 +3,12 @@ import pytest
 from numpy.testing import assert_allclose
 
 import gpufractal as gf
-from gpufractal.multifractal import binomial_cascade, double_trace_moments, structure_functions, trace_moments
+from gpufractal.multifractal import (
+    binomial_cascade,
+    double_trace_moments,
+    structure_functions,
+    trace_moments,
+)
 from tests.reference import assert_mean
 
 ORDERS = np.array([-0.5, 0, 0.7, 1, 3])
@@ -29,8 +34,12 @@ def test_structure_functions_on_a_grid_equal_a_loop(device, rng):
     steps = [np.abs(np.append(z[:, k:] - z[:, :-k], z[..., k:] - z[..., :-k])) for k in (1, 2, 5)]
     expected = np.array([np.mean(step[:, None] ** ORDERS, axis=0) for step in steps])
     assert_allclose(found.moments, expected)
-    assert_allclose(found.exponents, np.polyfit(np.log(found.scales), np.log(expected), 1)[0], atol=1e-12)
-    assert_allclose(found.r_squared[-1], np.corrcoef(np.log([10, 20, 50]), np.log(expected[:, -1]))[0, 1] ** 2)
+    assert_allclose(
+        found.exponents, np.polyfit(np.log(found.scales), np.log(expected), 1)[0], atol=1e-12
+    )
+    assert_allclose(
+        found.r_squared[-1], np.corrcoef(np.log([10, 20, 50]), np.log(expected[:, -1]))[0, 1] ** 2
+    )
 
 
 def test_scattered_structure_functions_equal_a_loop(device, rng):
@@ -38,25 +47,36 @@ def test_scattered_structure_functions_equal_a_loop(device, rng):
     found = structure_functions(values, points=points, orders=ORDERS, lags=[0.1, 0.2, 0.5, 9, 10])
     i, j = np.triu_indices(200, 1)
     distance, step = np.linalg.norm(points[i] - points[j], axis=1), np.abs(values[i] - values[j])
-    bins = [(distance > low) & (distance <= high) for low, high in ((0.1, 0.2), (0.2, 0.5), (0.5, 9))]
+    bins = [
+        (distance > low) & (distance <= high) for low, high in ((0.1, 0.2), (0.2, 0.5), (0.5, 9))
+    ]
     assert_allclose(found.scales, [distance[inside].mean() for inside in bins])
-    assert_allclose(found.moments, [np.mean(step[inside, None] ** ORDERS, axis=0) for inside in bins])
+    assert_allclose(
+        found.moments, [np.mean(step[inside, None] ** ORDERS, axis=0) for inside in bins]
+    )
 
 
 def test_fbm_is_monofractal(device):
     q = np.array([0.5, 1, 2, 4])
     batches = gf.fbm(1024, 0.35, size=400, rng=2).reshape(10, 40, 1024)
-    assert_mean(np.array([structure_functions(batch, orders=q).exponents for batch in batches]), 0.35 * q)
+    assert_mean(
+        np.array([structure_functions(batch, orders=q).exponents for batch in batches]), 0.35 * q
+    )
 
 
 def test_runs_of_zeros(device):
     dust = np.ones(1)
     for _ in range(4):
         dust = np.kron(dust, [1, 0, 0, 1])
-    assert_allclose(trace_moments(dust, ndim=1, orders=[0, 2], max_scale=4, min_scale=2).moments[:, 0], [1 / 8, 1 / 8])
+    assert_allclose(
+        trace_moments(dust, ndim=1, orders=[0, 2], max_scale=4, min_scale=2).moments[:, 0],
+        [1 / 8, 1 / 8],
+    )
     points = {"points": np.arange(256), "lags": [0, 1, 2]}
     for options in ({"lags": [1, 2]}, points):
-        assert_allclose(structure_functions(dust, orders=[0], **options).moments[0], np.mean(np.diff(dust) != 0))
+        assert_allclose(
+            structure_functions(dust, orders=[0], **options).moments[0], np.mean(np.diff(dust) != 0)
+        )
         with pytest.raises(ValueError, match="exactly 0"):
             structure_functions(dust, orders=[-0.5], **options)
     for call, message in (

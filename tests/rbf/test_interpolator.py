@@ -20,7 +20,10 @@ def smooth(points):
 
 @KERNELS
 @LOCAL
-@pytest.mark.parametrize(("ndim", "degree", "noisy"), [(1, None, True), (2, None, False), (2, -1, False), (3, 2, True), (6, -1, True)])
+@pytest.mark.parametrize(
+    ("ndim", "degree", "noisy"),
+    [(1, None, True), (2, None, False), (2, -1, False), (3, 2, True), (6, -1, True)],
+)
 def test_scipys_answers(device, kernel, neighbors, ndim, degree, noisy, rng):
     y, x = rng.random((60, ndim)), rng.random((33, ndim))
     d = rng.normal(size=(60, 3, 2) if noisy else 60)
@@ -30,7 +33,11 @@ def test_scipys_answers(device, kernel, neighbors, ndim, degree, noisy, rng):
 
 
 def test_complex_values_grids_and_pickles(device, rng):
-    y, d, grid = rng.random((30, 2)), rng.random(30) + 1j * rng.random(30), gf.Grid((4, 3), spacing=0.3)
+    y, d, grid = (
+        rng.random((30, 2)),
+        rng.random(30) + 1j * rng.random(30),
+        gf.Grid((4, 3), spacing=0.3),
+    )
     rbf = pickle.loads(pickle.dumps(gf.RBFInterpolator(y, d)))
     assert_allclose(rbf(grid), interpolate.RBFInterpolator(y, d)(grid.points).reshape(4, 3))
     assert rbf(np.empty((0, 2))).shape == (0,)
@@ -39,8 +46,15 @@ def test_complex_values_grids_and_pickles(device, rng):
 @LOCAL
 @pytest.mark.parametrize("kernel", ["thin_plate_spline", "multiquadric"])
 def test_utm_offsets_change_nothing(device, kernel, neighbors, rng):
-    y, x, d = rng.integers(0, 2**16, (80, 2)) / 64, rng.integers(0, 2**16, (20, 2)) / 64, rng.random(80)
-    near, far = (gf.RBFInterpolator(y + s, d, neighbors, 0, kernel, 0.01, 1)(x + s) for s in (0, np.array([5e5, 4e6])))
+    y, x, d = (
+        rng.integers(0, 2**16, (80, 2)) / 64,
+        rng.integers(0, 2**16, (20, 2)) / 64,
+        rng.random(80),
+    )
+    near, far = (
+        gf.RBFInterpolator(y + s, d, neighbors, 0, kernel, 0.01, 1)(x + s)
+        for s in (0, np.array([5e5, 4e6]))
+    )
     assert_allclose(far, near, atol=1e-10)
 
 
@@ -48,10 +62,14 @@ def test_utm_offsets_change_nothing(device, kernel, neighbors, rng):
 @LOCAL
 def test_derivatives_equal_finite_differences(device, kernel, neighbors, rng):
     y, x, step = rng.random((40, 2)), rng.random((6, 2)), 1e-5 * np.eye(2)
-    rbf = gf.RBFInterpolator(y * [1, 3], np.c_[smooth(y), y[:, 1] ** 3], neighbors, 0, kernel, 3.0, 2)
+    rbf = gf.RBFInterpolator(
+        y * [1, 3], np.c_[smooth(y), y[:, 1] ** 3], neighbors, 0, kernel, 3.0, 2
+    )
     slopes = np.stack([(rbf(x + h) - rbf(x - h)) / 2e-5 for h in step], axis=1)
     assert_allclose(rbf.gradient(x), slopes, atol=1e-6)
-    bends = sum((rbf.gradient(x + h) - rbf.gradient(x - h))[:, axis] / 2e-5 for axis, h in enumerate(step))
+    bends = sum(
+        (rbf.gradient(x + h) - rbf.gradient(x - h))[:, axis] / 2e-5 for axis, h in enumerate(step)
+    )
     assert_allclose(rbf.laplacian(x), bends, atol=1e-4)
 
 
@@ -68,18 +86,29 @@ def test_automatic_epsilon_has_the_least_leave_one_out_error(device, rng):
     d = np.abs(y[:, 0] - 0.5) + smooth(y)
 
     def error(epsilon):
-        fits = (interpolate.RBFInterpolator(np.delete(y, i, 0), np.delete(d, i), kernel="gaussian", epsilon=epsilon) for i in range(30))
+        fits = (
+            interpolate.RBFInterpolator(
+                np.delete(y, i, 0), np.delete(d, i), kernel="gaussian", epsilon=epsilon
+            )
+            for i in range(30)
+        )
         return sum((fit(y[[i]])[0] - d[i]) ** 2 for i, fit in enumerate(fits))
 
     chosen = gf.RBFInterpolator(y, d, kernel="gaussian", epsilon="auto").epsilon
     assert error(chosen) < 1.02 * min(map(error, np.geomspace(0.7, 20, 25)))
-    assert_allclose(gf.RBFInterpolator(1000 * y, d, kernel="gaussian", epsilon="auto").epsilon, chosen / 1000)
+    assert_allclose(
+        gf.RBFInterpolator(1000 * y, d, kernel="gaussian", epsilon="auto").epsilon, chosen / 1000
+    )
 
 
 @LOCAL
 def test_automatic_epsilon_is_accurate_and_quiet(device, neighbors, rng):
     y, x = rng.random((200, 2)), 0.1 + 0.8 * rng.random((50, 2))
-    assert_allclose(gf.RBFInterpolator(y, smooth(y), neighbors, 0, "multiquadric", "auto")(x), smooth(x), atol=1e-3)
+    assert_allclose(
+        gf.RBFInterpolator(y, smooth(y), neighbors, 0, "multiquadric", "auto")(x),
+        smooth(x),
+        atol=1e-3,
+    )
 
 
 @pytest.mark.parametrize("epsilon", [1e-9, 0.01, 0.3])
@@ -87,7 +116,9 @@ def test_automatic_epsilon_is_accurate_and_quiet(device, neighbors, rng):
 @LOCAL
 def test_a_flat_kernel_is_never_silent(device, kernel, epsilon, neighbors, rng):
     y = rng.random((100, 2))
-    with pytest.raises((LinAlgError, gf.AccuracyWarning), match="ill-conditioned|singular|too alike"):
+    with pytest.raises(
+        (LinAlgError, gf.AccuracyWarning), match="ill-conditioned|singular|too alike"
+    ):
         gf.RBFInterpolator(y, smooth(y), neighbors, 0, kernel, epsilon)(y)
 
 
@@ -97,7 +128,10 @@ def test_duplicates(device):
         gf.RBFInterpolator(y, d)
     assert_allclose(gf.RBFInterpolator(y, d, duplicates="mean")([[1, 0]]), 3)
     assert_allclose(gf.RBFInterpolator(y, [1, 2, 3, 2, 0])([[1, 0]]), 2)
-    assert_allclose(gf.RBFInterpolator(y, d, smoothing=0.1)(y), interpolate.RBFInterpolator(y, d, smoothing=0.1)(y))
+    assert_allclose(
+        gf.RBFInterpolator(y, d, smoothing=0.1)(y),
+        interpolate.RBFInterpolator(y, d, smoothing=0.1)(y),
+    )
 
 
 def test_bad_input(device, rng):
@@ -111,7 +145,11 @@ def test_bad_input(device, rng):
         (lambda: gf.RBFInterpolator(y, d, smoothing=-1), ValueError, "negative"),
         (lambda: gf.RBFInterpolator(y[:, [0, 0]], d), LinAlgError, "one line"),
         (lambda: gf.RBFInterpolator(y, d)(np.ones((3, 3))), ValueError, r"shape \(n, 2\)"),
-        (lambda: gf.RBFInterpolator(y, d)(gf.to_device([[0, np.nan]])), ValueError, r"x\[0, 1\] is NaN"),
+        (
+            lambda: gf.RBFInterpolator(y, d)(gf.to_device([[0, np.nan]])),
+            ValueError,
+            r"x\[0, 1\] is NaN",
+        ),
     ):
         with pytest.raises(error, match=message):
             call()

@@ -10,9 +10,15 @@ EDGES = np.arange(0, 1501, 100)
 @pytest.mark.parametrize("case", ["classical", "cressie", "dir30", "cross"])
 def test_gstats_answers(device, meuse, case):
     survey, expected = meuse(), meuse(f"vario_{case}")
-    options = {"cressie": {"estimator": "cressie"}, "dir30": {"azimuth": 30}, "cross": {"other": np.log(survey["lead"])}}
+    options = {
+        "cressie": {"estimator": "cressie"},
+        "dir30": {"azimuth": 30},
+        "cross": {"other": np.log(survey["lead"])},
+    }
     for bins in ({"bins": EDGES}, {"bins": 15, "max_lag": 1500}):
-        found = gf.empirical_variogram(survey["points"], np.log(survey["zinc"]), **bins, **options.get(case, {}))
+        found = gf.empirical_variogram(
+            survey["points"], np.log(survey["zinc"]), **bins, **options.get(case, {})
+        )
         assert_array_equal(found.counts * (2 if case == "cross" else 1), expected["np"])
         assert_allclose(found.lags, expected["dist"], rtol=1e-12)
         assert_allclose(found.semivariance, expected["gamma"], rtol=1e-12)
@@ -25,7 +31,10 @@ def test_campaigns_keep_their_own_gaps(device, rng):
     together = gf.empirical_variogram(points, values, max_lag=0.7, nan_policy="omit")
     for j, column in enumerate(values.T):
         present = np.isfinite(column + points.sum(axis=1))
-        alone, part = gf.empirical_variogram(points[present], column[present], max_lag=0.7), together.campaign(j)
+        alone, part = (
+            gf.empirical_variogram(points[present], column[present], max_lag=0.7),
+            together.campaign(j),
+        )
         for field in ("lags", "semivariance", "counts", "variance"):
             assert_allclose(getattr(part, field), getattr(alone, field))
         assert_allclose(alone.variance, column[present].var(ddof=1))
@@ -34,7 +43,9 @@ def test_campaigns_keep_their_own_gaps(device, rng):
 
 
 def test_offsets_and_empty_bins(device):
-    found = gf.empirical_variogram(np.array([0, 0, 1, 5]) + 4e6, np.array([7, 1, 3, 6]) + 1e9, bins=[0, 1, 2, 5])
+    found = gf.empirical_variogram(
+        np.array([0, 0, 1, 5]) + 4e6, np.array([7, 1, 3, 6]) + 1e9, bins=[0, 1, 2, 5]
+    )
     assert found.counts.tolist() == [2, 0, 3]
     assert_allclose(found.semivariance, [5, np.nan, 35 / 6])
     assert_allclose(found.lags, [1, np.nan, 14 / 3])
@@ -73,4 +84,6 @@ def test_distance_on_the_globe(device):
 )
 def test_bad_input(options, message, rng):
     with pytest.raises(ValueError, match=message):
-        gf.empirical_variogram(**{"points": rng.random((10, 2)), "values": rng.random(10)} | options)
+        gf.empirical_variogram(
+            **{"points": rng.random((10, 2)), "values": rng.random(10)} | options
+        )

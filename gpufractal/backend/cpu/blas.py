@@ -76,7 +76,9 @@ def _call(name: str, *args: bytes | int | float | Host) -> None:
         if isinstance(arg, bytes):
             pointers.append(arg)
         elif isinstance(arg, int | float):
-            pointers.append(ctypes.byref((integer if isinstance(arg, int) else ctypes.c_double)(arg)))
+            pointers.append(
+                ctypes.byref((integer if isinstance(arg, int) else ctypes.c_double)(arg))
+            )
         elif arg.dtype == "float64" and arg.flags.c_contiguous:
             pointers.append(arg.ctypes.data)
         else:

@@ -55,7 +55,9 @@ class CpuBackend:
         if count == 0:
             return []
         memory.require_item(self, item_bytes)
-        return tiles.run(settings.observed(work, count), count, *tiles.plan(count, item_bytes, batch, limit))
+        return tiles.run(
+            settings.observed(work, count), count, *tiles.plan(count, item_bytes, batch, limit)
+        )
 
     def chunks(self, count: int, item_bytes: int) -> list[slice]:
         return tiles.chunks(count, item_bytes)

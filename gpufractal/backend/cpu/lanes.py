@@ -114,7 +114,9 @@ def _llvm(name: str, *operands: Any) -> Any:
         kind = args[0].type
         suffix = f"v{WIDTH}f64" if isinstance(kind, ir.VectorType) else "f64"
         signature = ir.FunctionType(kind, [kind] * len(args))
-        return builder.call(builder.module.declare_intrinsic(f"{name}.{suffix}", (), signature), args)
+        return builder.call(
+            builder.module.declare_intrinsic(f"{name}.{suffix}", (), signature), args
+        )
 
     common = _like(types.float64, *operands)
     return _typed(common, common, operands, emit)

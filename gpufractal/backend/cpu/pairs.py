@@ -5,17 +5,15 @@ import math
 import numpy as np
 
 from gpufractal.backend.cpu.jit import exact, inline, summing
-from gpufractal.backend.cpu.radial import squared_distances, to_arcs
 from gpufractal.backend.cpu.lanes import fma
+from gpufractal.backend.cpu.radial import squared_distances, to_arcs
 from gpufractal.backend.cpu.vector_math import exp, log
 from gpufractal.backend.pairs import BLOCK
 from gpufractal.backend.protocol import Host
 
 
 @summing
-def _add_bins(
-    distance: Host, terms: Host, edges: Host, first: int, last: int, sums: Host
-) -> None:
+def _add_bins(distance: Host, terms: Host, edges: Host, first: int, last: int, sums: Host) -> None:
     # A compact block spans few bins, so a masked vector pass for each beats a scalar scatter.
     for b in range(first, last):
         low, high = edges[b], edges[b + 1]

@@ -134,7 +134,10 @@ def window_statistics(x: Host, integrate: bool, statistic: int, scales: Host, ou
     for first in range(0, rows, W):
         for start in range(0, n, 256):
             for lane in range(W):
-                source, target = x[min(first + lane, rows - 1), start : start + 256], samples[start:]
+                source, target = (
+                    x[min(first + lane, rows - 1), start : start + 256],
+                    samples[start:],
+                )
                 for t in range(source.size):
                     target[t, lane] = source[t]
         if integrate:
@@ -147,7 +150,9 @@ def window_statistics(x: Host, integrate: bool, statistic: int, scales: Host, ou
             _to_unit_height(path)
         for k, s in enumerate(scales):
             if statistic <= Statistic.POX_DETRENDED:
-                value = _rescaled_range(path, steps, s, statistic % 2 == 1, statistic >= Statistic.POX)
+                value = _rescaled_range(
+                    path, steps, s, statistic % 2 == 1, statistic >= Statistic.POX
+                )
             elif statistic <= Statistic.BRIDGE_DEVIATION:
                 value = _fluctuation(path, steps, s, statistic % 3)
             elif statistic <= Statistic.BOXES:

@@ -48,7 +48,9 @@ class CudaBackend:
     def describe(self) -> str:
         about = self._properties
         size = memory.format_bytes(about["totalGlobalMem"])
-        return f"{self.name} ({about['name'].decode()}, sm_{about['major']}{about['minor']}, {size})"
+        return (
+            f"{self.name} ({about['name'].decode()}, sm_{about['major']}{about['minor']}, {size})"
+        )
 
     def activate(self) -> AbstractContextManager[object]:
         return self.xp.cuda.Device(self._index)

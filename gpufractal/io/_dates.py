@@ -1,0 +1,46 @@
+"""Columns of dates."""
+
+import re
+
+import pandas as pd
+
+_SPANISH = {"ene": "jan", "abr": "apr", "ago": "aug", "set": "sep", "dic": "dec"}
+_NUMERIC = re.compile(r"(\d\d?)[-/.](\d\d?)[-/.](\d{4}|\d\d)\b(.*)")
+
+
+class AmbiguityError(ValueError):
+    """The file reads in two ways, and an option must choose."""
+
+
+def _month(match: re.Match[str]) -> str:
+    short = match[0][:3].lower()
+    return _SPANISH.get(short, short)
+
+
+def _day_comes_first(text: pd.Series, parts: pd.DataFrame) -> bool:
+    first, second = (pd.to_numeric(parts[k]) for k in (0, 1))
+    if (first > 12).any() or (second > 12).any() or (first == second)[first.notna()].all():
+        return not (second > 12).any()
+    raise AmbiguityError(
+        f"The date {text[first.notna() & (first != second)].iloc[0]} may be day first or month "
+        "first. Say which with day_first=True or day_first=False."
+    )
+
+
+def parse_dates(text: pd.Series, day_first: bool | None) -> pd.Series:
+    """Parse tidy text, with None for missing. What is no date becomes NaT."""
+    parts = text.str.extract(f"^{_NUMERIC.pattern}")
+    if parts[0].notna().any():
+        day_first = _day_comes_first(text, parts) if day_first is None else day_first
+        day, month = (parts[0], parts[1]) if day_first else (parts[1], parts[0])
+        century = pd.to_numeric(parts[2]).map(
+            lambda year: "" if year > 99 else "19" if year > 68 else "20"
+        )
+        text = text.where(parts[0].isna(), century + parts[2] + "-" + month + "-" + day + parts[3])
+    dates = pd.to_datetime(text, format="ISO8601", errors="coerce", utc=True)
+    if (dates.isna() & text.notna()).any():
+        text = text.str.replace(" de ", " ").str.replace(r"[^\W\d]{3,}\.?", _month, regex=True)
+        # Read jan-24 as a month of 2024, as spreadsheets mean it.
+        text = text.str.replace(r"^([a-z]{3})[-/ ](\d\d)$", r"1 \1 \2", regex=True)
+        dates = pd.to_datetime(text, format="mixed", errors="coerce", utc=True)
+    return dates.dt.tz_localize(None)

@@ -1,0 +1,86 @@
+"""Scattered data from a table."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Unpack
+
+import numpy as np
+
+from gpufractal._errors import warn
+from gpufractal.backend import Host
+from gpufractal.io._options import ReadOptions
+from gpufractal.io._table import Table
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """The complete rows of a file.
+
+    Attributes
+    ----------
+    points : array
+        ``(n, ndim)``
+    values : array
+        ``(n,)`` for one name, or ``(n, m)`` for a list of them.
+    names : tuple of str
+        The coordinates, then the values, as the file spells them.
+    dropped : int
+        How many rows lacked one of them.
+    """
+
+    points: Host = field(repr=False)
+    values: Host = field(repr=False)
+    names: tuple[str, ...]
+    dropped: int
+
+
+def _look_like_degrees(points: Host, names: Sequence[str]) -> bool:
+    if (
+        points.shape[1] < 2
+        or np.abs(points[:, :2]).max() > 360
+        or np.abs(points[:, :2]).max(axis=0).min() > 90
+    ):
+        return False
+    named = any(name.lower().startswith(("lon", "lat")) for name in names[:2])
+    # A local frame starts near its origin, and degrees are seldom whole or near theirs.
+    away = (np.abs(points[:, :2]).min(axis=0) > np.ptp(points[:, :2], axis=0)).any()
+    return named or bool(away and (points[:, :2] % 1).any())
+
+
+def read_points(
+    path: str | Path,
+    coordinates: Sequence[str] = ("x", "y"),
+    values: str | Sequence[str] = (),
+    *,
+    geographic: bool = False,
+    **options: Unpack[ReadOptions],
+) -> Points:
+    """Read the rows that have all of these columns, with a warning that counts the others.
+
+    It also warns if the coordinates look like degrees, unless `geographic` says that they are.
+    """
+    table = Table(path, options)
+    columns = [
+        table.find(name)
+        for name in (*coordinates, *([values] if isinstance(values, str) else values))
+    ]
+    data, ndim = np.transpose([table.values(k) for k in columns]), len(coordinates)
+    names, complete = tuple(table.names[k] for k in columns), np.isfinite(data).all(axis=1)
+    if not complete.any():
+        raise ValueError(f"{table.path.name}: no row has all of {', '.join(names)}")
+    if dropped := int(np.sum(~complete)):
+        warn(
+            f"{table.path.name}: dropped {dropped} of {len(data)} rows with missing values.",
+            UserWarning,
+        )
+    data = data[complete]
+    if not geographic and _look_like_degrees(data[:, :ndim], names):
+        warn(
+            f"{table.path.name}: the coordinates look like degrees, but distances are measured as "
+            "on a plane. Project them, or pass distance='great-circle'.",
+            UserWarning,
+        )
+    return Points(
+        data[:, :ndim], data[:, ndim] if isinstance(values, str) else data[:, ndim:], names, dropped
+    )
