@@ -21,7 +21,7 @@ def integer(name: str, value: Any, minimum: int) -> int:
 
 def real(name: str, value: Any) -> float:
     try:
-        if isinstance(value, str | bytes | bool) or getattr(value, "shape", ()):
+        if isinstance(value, str | bytes | bool) or len(getattr(value, "shape", ())):
             raise TypeError
         number = float(value)
     except TypeError:

@@ -42,11 +42,12 @@ class Solution(NamedTuple):
     """In the Frobenius norm, with the two gradient columns and the rate column of unit size."""
 
 
-def _solve(xp: Any, part: Conditions) -> tuple[list[Array], list[Array], Array]:
+def _solve(backend: Backend, part: Conditions) -> tuple[list[Array], list[Array], Array]:
     """Modified Gram-Schmidt on the three columns, carrying both right-hand sides along."""
+    xp = backend.xp
 
     def dot(u: Array, v: Array) -> Array:
-        return xp.einsum("pn,pn->n", u, v)
+        return backend.inner(u, v, 0)
 
     columns = [part.along_x, part.along_y, -part.rate, part.curvature, -part.source]
     squares = dot(columns[0], columns[0]) + dot(columns[1], columns[1]), dot(columns[2], columns[2])
@@ -75,7 +76,7 @@ def solve_nodes(backend: Backend, read: Any, count: int, width: int, p: int) -> 
 
     def work(rows: slice, scratch: Scratch) -> None:
         nodes = slice(rows.start * width, rows.stop * width)
-        a, b, solution.condition[nodes] = _solve(xp, read(rows))
+        a, b, solution.condition[nodes] = _solve(backend, read(rows))
         for k in range(3):
             solution.a[k, nodes], solution.b[k, nodes] = a[k], b[k]
 

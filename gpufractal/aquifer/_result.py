@@ -93,11 +93,9 @@ def assemble(
         flags: Array = sum(
             mask.astype(np.uint8) * int(flag) for mask, flag in zip(wrong, Flag, strict=True)
         )
-        spreads = (
-            []
-            if quantiles is None
-            else [xp.quantile(x[1:], backend.asarray(quantiles), axis=0) for x in (k, n)]
-        )
+        # CuPy's quantile reads past a row at 1, and takes NaN for a large number.
+        ensembles = () if quantiles is None else (to_numpy(k[1:]), to_numpy(n[1:]))
+        spreads = [np.quantile(x, np.asarray(quantiles), axis=0) for x in ensembles]
     counts = to_numpy(xp.stack(list(wrong)).sum(axis=1))
     if counts.any():
         reasons = (

@@ -190,6 +190,9 @@ class Backend(Protocol):
     def running_sum(self, x: Array, out: Array) -> None:
         """Set out[r, t] to the sum of x[r, :t], accumulated in float64."""
 
+    def inner(self, a: Array, b: Array, axis: int) -> Array:
+        """Sum a * b over the first axis, 0, or the last, -1."""
+
     def subtract_product(self, c: Array, a: Array, b: Array) -> None:
         """Do c -= a @ b in place, for contiguous float64 matrices."""
 

@@ -31,3 +31,11 @@ class Statistic(enum.IntEnum):
     SQUARED_STEP_CENTRED = 10
     # The square of P[a + s] - P[a] less its mean over the windows.
     BLOCK_VARIANCE = 11
+
+
+UNIT_HEIGHT = (
+    *map(Statistic, range(Statistic.POX_DETRENDED + 1)),
+    Statistic.BRIDGE_RANGE,
+    Statistic.BOXES,
+)
+"""The statistics for which the path is first scaled to run from 0 to 1."""

@@ -60,7 +60,7 @@ def aquifer(
 
     \b
     Examples:
-      gpufractal aquifer heads.csv --pumping pumps.csv --conductivity 12 --anchor 3000 2000 --plot k.png
+      gpufractal aquifer heads.csv --pumping pumps.csv --conductivity 12 --anchor 3000 2000
       gpufractal aquifer heads.csv --conductivity 12 --anchor 3000 2000 --head-error 0.01 --out k.nc
     """
     import numpy as np

@@ -36,7 +36,8 @@ def _summary(results: "xarray.Dataset") -> str:
         results["kind"].values, variants
     ]
     rows = ([*index, *row] for index, row in zip(wide.index, wide.to_numpy(), strict=True))
-    title = f"Bias and RMSE of H, over {results.sizes['hurst']} values of H with {results.attrs['size']} series each"
+    count, size = results.sizes["hurst"], results.attrs["size"]
+    title = f"Bias and RMSE of H, over {count} values of H with {size} series each"
     return f"{title}\n\n{table(['kind', 'length', *variants], rows)}"
 
 

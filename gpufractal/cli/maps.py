@@ -94,7 +94,8 @@ def variogram(
         "pairs": empirical.counts,
     }
     summary = {"model": describe(model, output.as_json)}
-    text = f"{table(list(columns), zip(*(*list(columns.values())[:2], map(str, empirical.counts)), strict=True))}\n\n{model}"
+    rows = zip(empirical.lags, empirical.semivariance, map(str, empirical.counts), strict=True)
+    text = f"{table(list(columns), rows)}\n\n{model}"
     if isinstance(model, gf.models.Power):
         summary |= {"hurst": model.hurst, "dimension": points.shape[1] + 1 - model.hurst}
         text += f"\nH = {model.hurst:.3f}, fractal dimension {summary['dimension']:.3f}"
@@ -274,6 +275,7 @@ def simulate(
     )
     fields = kriging.simulate(targets, size=size, rng=seed)
     fields = scores.inverse(fields) if scores else fields
+    shown, scale = fields[:4], label
     fields, label = (np.exp(fields), label.removeprefix("ln ")) if survey.log else (fields, label)
     summary = {
         "value": label,
@@ -295,4 +297,4 @@ def simulate(
             seed=str(seed),
         ),
     )
-    output.draw(lambda: gf.plot.realizations(fields, targets, label=label))
+    output.draw(lambda: gf.plot.realizations(shown, targets, label=scale))

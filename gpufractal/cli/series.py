@@ -67,7 +67,7 @@ def _estimates(
                 )
 
 
-def _figure(found: Found, options: dict[str, Any]) -> Any:
+def _figure(found: Found, options: dict[str, Any], prefix: str) -> Any:
     from gpufractal.plot._axes import panels
 
     axes = panels(None, len(found), 2, (4.8, 3.1)).reshape(-1, 2)
@@ -78,7 +78,7 @@ def _figure(found: Found, options: dict[str, Any]) -> Any:
             series.values,
             estimate,
             times=series.index,
-            label=series.name,
+            label=prefix + series.name,
             time_label=series.index_name,
             ax=pair,
         )
@@ -174,7 +174,11 @@ def hurst(
         )
         if output.plot and len(rows) > _MOST_DRAWN:
             tell(f"Warning: the figure shows the first {_MOST_DRAWN} series of {len(rows)}.")
-        output.draw(lambda: _figure([found[k] for k in results][:_MOST_DRAWN], options))
+        output.draw(
+            lambda: _figure(
+                [found[k] for k in results][:_MOST_DRAWN], options, "Porosity from " * porosity
+            )
+        )
     for failure in failures:
         tell(f"Error: {failure}")
     if failures:
@@ -218,7 +222,8 @@ def multifractal(
     )
     fit = {"alpha": model.alpha, "c1": model.c1, "hurst": model.hurst, "ndim": ndim}
     curves = {"order": found.orders, "zeta": found.exponents, "r_squared": found.r_squared}
-    text = f"{table(list(fit), [list(fit.values())])}\n\n{table(list(curves), zip(*curves.values(), strict=True))}"
+    rows = zip(*curves.values(), strict=True)
+    text = f"{table(list(fit), [list(fit.values())])}\n\n{table(list(curves), rows)}"
     output.report(fit | curves, text)
     output.save(lambda: xarray.Dataset({k: ("order", v) for k, v in curves.items()}, attrs=fit))
     output.draw(lambda: gf.plot.zeta(found, None if conservative else model))

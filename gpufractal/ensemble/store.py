@@ -158,11 +158,15 @@ class Store:
             if array.shape[axis] != length:
                 array.resize((*array.shape[:axis], length, *array.shape[axis + 1 :]))
         zarr.consolidate_metadata(path)
+        self._written = {file.name for file in (path / _RECORDS).iterdir()}
 
     def _record(self, task: Task) -> tuple[int, ...]:
         return (*task.cell, task.start // self._job.chunk(task.cell))
 
     def has(self, task: Task) -> bool:
+        """Tell whether a task was done, and is still whole, when the store was opened."""
+        if ".".join(map(str, (*self._record(task), 0))) not in self._written:
+            return False
         rows = (*task.cell, slice(task.start, task.stop))
         try:
             count, checksum = self._records[self._record(task)][:2]

@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import os
 import pickle
 import queue
 import time
@@ -88,6 +89,13 @@ def _run_remotely(job: bytes, task: tuple[Any, ...], key: int, chosen: bytes) ->
     return _run(_unpickled(job), Task(*task), key, pickle.loads(chosen))
 
 
+def _only(gpu: str) -> dict[str, str]:
+    """Hide the other GPUs from a worker, which would otherwise open a context on the first too."""
+    index, visible = int(gpu.removeprefix("cuda:")), os.environ.get("CUDA_VISIBLE_DEVICES")
+    entry = visible.split(",")[index].strip() if visible else str(index)
+    return {"CUDA_VISIBLE_DEVICES": entry, "GPUFRACTAL_DEVICE": "cuda:0"}
+
+
 def _local_cluster(distributed: Any, chosen: settings.Settings) -> Any:
     """Start one single-threaded worker for each GPU, or else for each core, on loopback only."""
     places = _gpus(chosen) or ("",) * settings.worker_count()
@@ -95,7 +103,7 @@ def _local_cluster(distributed: Any, chosen: settings.Settings) -> Any:
     workers = {
         index: {
             "cls": distributed.Nanny,
-            "options": private | {"nthreads": 1, "env": {"GPUFRACTAL_DEVICE": gpu} if gpu else {}},
+            "options": private | {"nthreads": 1, "env": _only(gpu) if gpu else {}},
         }
         for index, gpu in enumerate(places)
     }

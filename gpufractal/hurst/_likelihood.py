@@ -131,7 +131,7 @@ class Likelihood:
             for column, filters in enumerate(self._filters[nodes]):
                 xp.multiply(spectrum, filters, out=product)
                 both = backend.irfft(product, size, chunk.scratch)[..., :n]
-                squares = xp.einsum("rkt,rkt->rk", both, both)
+                squares = backend.inner(both, both, -1)
                 out[:, column] += squares[:, 0] - squares[:, 1]
 
         key = ("likelihood", self._key[0], nodes.start, nodes.stop)

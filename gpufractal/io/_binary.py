@@ -102,6 +102,7 @@ def open_labelled(path: Path) -> "xarray.Dataset":
         if not any((path / name).exists() for name in (".zgroup", "zarr.json")):
             raise ValueError("It is a folder, and not a Zarr store")
         dataset = xarray.open_zarr(path, chunks=None, consolidated=False)
+        dataset = dataset[sorted(map(str, dataset.data_vars))]  # a folder has no order
     else:
         with path.open("rb") as file:
             signature = file.read(4)

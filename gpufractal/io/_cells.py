@@ -1,6 +1,7 @@
 """What the text of one cell is: a number in some locale, a date, or a mark for missing."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 
 MISSING = (
@@ -23,9 +24,10 @@ MISSING = (
 
 
 def _number(decimal: str, thousands: str) -> re.Pattern[str]:
+    fraction = "*" if decimal == "." else "+"  # "5." is a number, and "5," is not
     grouped = rf"[1-9]\d{{0,2}}(?:[{thousands}' ]\d{{3}})+"
     return re.compile(
-        rf"[+-]?(?:(?:{grouped}|\d+)(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eEdD][+-]?\d+)?"
+        rf"[+-]?(?:(?:{grouped}|\d+)(?:[{decimal}]\d{fraction})?|[{decimal}]\d+)(?:[eEdD][+-]?\d+)?"
     )
 
 
@@ -35,14 +37,11 @@ DATE = re.compile(
     r"|(?:\d\d?(?: de |[-/ ]))?[^\W\d]{3,10}\.?(?: de |[-/ ])(?:\d\d?,? )?\d\d(?:\d\d)?)"
     r"(?:[ T]\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[aApP][mM])? ?(?:Z|[+-]\d\d:?\d\d)?)?"
 )
-_PLAIN = str.maketrans(
-    {"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"}
-    | dict.fromkeys("\ufeff\u200b")
-)
+_PLAIN = str.maketrans("\u2212\u2019", "-'", "\ufeff\u200b")
 
 
 def tidy(text: str) -> str:
-    return text.translate(_PLAIN).strip().strip("\"'").strip()
+    return unicodedata.normalize("NFKC", text).translate(_PLAIN).strip().strip("\"'").strip()
 
 
 def is_value(cell: str) -> bool:

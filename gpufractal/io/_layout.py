@@ -63,6 +63,9 @@ def find_layout(rows: list[Row]) -> Layout:
             return False
         return any(map(is_value, row)) or sum(map(bool, row)) >= least
 
+    def has_numbers(row: Row) -> bool:
+        return any(is_value(word) for cell in row for word in (cell, *cell.split()))
+
     def is_full(row: Row) -> bool:
         return len(row) >= width - 1 and sum(map(bool, row)) >= max(
             width / 2, least - 1, min(2, width - 1), 1
@@ -73,6 +76,17 @@ def find_layout(rows: list[Row]) -> Layout:
     )
     while start and is_data(rows[start - 1]) and len(rows[start - 1]) == width:
         start -= 1
+    # Under a header, a row with numbers in it is data, whatever else it holds.
+    for index in range(start - 2, -1, -1):
+        if not (
+            len(rows[index + 1]) == width
+            and is_full(rows[index + 1])
+            and has_numbers(rows[index + 1])
+        ):
+            break
+        if is_full(rows[index]) and len(rows[index]) == width and all(map(_is_text, rows[index])):
+            start = index + 1
+            break
     above = [
         row for row in rows[:start] if any(row) and not re.fullmatch(r"[-=_+| ]*", "".join(row))
     ]
@@ -85,7 +99,7 @@ def find_layout(rows: list[Row]) -> Layout:
                 continue
         elif not is_full(row):
             break
-        # Of two full rows the lower holds units, or is a first row of data with a word in it.
+        # Of two full rows the lower holds units.
         units = all(re.fullmatch(r"[(\[].*[)\]]|", cell) for cell in header)
         if units or (width > 1 and len(row) == len(header) and all(row[:width])):
             header = row

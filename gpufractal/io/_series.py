@@ -111,7 +111,7 @@ class SeriesTable:
                     f"Column {name!r} has {len(present)} values in that range of {self._index_name}"
                 )
             steps = np.diff(index[present]).astype(float)
-            usual = np.median(steps)
+            usual = np.median(steps / np.diff(present))
             skipped = np.diff(present) > 1
             breaks = np.flatnonzero(skipped | ~(np.abs(steps - usual) < _UNEVEN * abs(usual)))
             if breaks.size and not longest_run:
@@ -123,7 +123,7 @@ class SeriesTable:
                 )
                 raise ValueError(
                     f"Column {name!r} {problem} between {self._index_name} {before} and {after} "
-                    f"({breaks.size} such places). Take the longest run with "
+                    f"({breaks.size} in all). Take the longest run with "
                     f"longest_run=True{extra}, "
                     "or choose a range with between=."
                 )

@@ -258,7 +258,7 @@ class IndicatorKriging(Fitted[tuple[list[Engine], markov_bayes.Rasters]]):
             return total / len(offsets)
 
     def predict(self, targets: Any, *, block: Any = None) -> LocalDistribution | ClassProbabilities:
-        """Estimate at points or on a `Grid`. With `block` offsets, the proportions in each block."""
+        """Estimate at points or on a `Grid`. With `block` offsets, each block's proportions."""
         where, (_, rasters) = self._ready(targets)
         data, places = self._data, Targets(targets, self._data.ndim)
         offsets = None if block is None else check_block(block, data.ndim, self._metric)

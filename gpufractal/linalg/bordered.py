@@ -97,7 +97,7 @@ class BorderedSystem:
         along, t = kernel @ self._q.T, border @ self._r_inverse
         backend.subtract_product(kernel, xp.concatenate([along, t], axis=1), self._corrections)
         half = backend.solve_triangular(self._factor, kernel)
-        return xp.einsum("ij,ij->i", half, half) + ((2.0 * along - t @ self._s) * t).sum(axis=1)
+        return backend.inner(half, half, -1) + ((2.0 * along - t @ self._s) * t).sum(axis=1)
 
     def inverse_diagonal(self) -> Array:
         """Return the diagonal of the map from d to w. A leave-one-out error is w over it.
@@ -113,7 +113,7 @@ class BorderedSystem:
                 left = right = backend.solve_triangular(self._factor, units)
             else:
                 left, right = units, self._inverse(units.copy())
-            diagonal[rows] = xp.einsum("ij,ij->i", left, right)
+            diagonal[rows] = backend.inner(left, right, -1)
 
         backend.run_tiles(work, n, 32 * n, batch=256)
         return xp.where((self._q * self._q).sum(axis=0) < 1 - 1e-10, diagonal, np.nan)

@@ -7,6 +7,8 @@ import numpy as np
 
 from gpufractal.backend import Array, Backend, Host, Scratch
 
+_TIE = 1e-10  # of the extent of the data
+
 
 class Search:
     """The nearest `count` points within `radius`, with distance measured after `stretch`."""
@@ -23,13 +25,16 @@ class Search:
         self.count = min(count or len(points), len(points))
         self._centre = backend.asarray(points.mean(axis=0))
         self._stretch = None if stretch is None else backend.asarray(stretch.T)
-        self._tree = backend.neighbours(self._mapped(backend.asarray(points.T)))
+        mapped = self._mapped(backend.asarray(points.T))
+        # Trees differ in which of equally distant points they keep, and a lattice is full of ties.
+        # Fixed offsets, which only the search sees, settle them the same way on every device.
+        self._slack = _TIE * float(backend.xp.abs(mapped).max())
+        turns = np.outer(np.arange(len(points)), np.sqrt(np.arange(points.shape[1]) + np.e))
+        self._tree = backend.neighbours(mapped + backend.asarray(turns % 1.0 * self._slack))
 
     def _mapped(self, coordinates: Array) -> Array:
-        points = coordinates.T
-        if self._stretch is not None:
-            points = (points - self._centre) @ self._stretch
-        return self._backend.asarray(points)
+        points = coordinates.T - self._centre
+        return self._backend.asarray(points if self._stretch is None else points @ self._stretch)
 
     def narrowed(self, read: Callable[[slice], Array], targets: int) -> "Search":
         """Return a search whose count is just enough for these targets, if a radius bounds it."""
@@ -64,4 +69,4 @@ class Search:
             index = xp.where(after, index[:, 1:], index[:, :-1])
         if self._radius is None:
             return distance, index, xp.full(len(index), index.shape[1], np.int64)
-        return distance, index, (distance <= self._radius * (1 + 1e-12)).sum(axis=1)
+        return distance, index, (distance <= self._radius + 4 * self._slack).sum(axis=1)

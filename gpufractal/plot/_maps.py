@@ -31,6 +31,8 @@ def _image(ax: Any, grid: Grid, values: Any, **style: Any) -> Any:
     ax.locator_params(nbins=4)
     ax.tick_params(labelsize="small")
     ax.tick_params(axis="y", labelrotation=90)
+    for tick in ax.get_yticklabels():
+        tick.set_verticalalignment("center")
     return ax.imshow(z.T, origin="lower", extent=extent, **style)
 
 

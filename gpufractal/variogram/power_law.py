@@ -49,8 +49,9 @@ def fit_power_law(empirical: EmpiricalVariogram) -> PowerLawFit:
     """Fit one exponent, and a scale for each campaign, by least squares on logarithms.
 
     Every bin with pairs counts equally, so choose `max_lag` to end where the power law does.
-    The logarithm of a noisy variogram is low on average, most at long lags, so an exponent near 2
-    is underestimated unless the lags are short beside the survey.
+    The logarithm of a noisy semivariance is low on average. A first bin with few pairs therefore
+    raises the exponent, and lags that are long beside the survey lower it: give each bin some 30
+    pairs, and stop at a fifth of the survey.
 
     Examples
     --------

@@ -4,6 +4,7 @@ import pickle
 import subprocess
 import sys
 import warnings
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -201,3 +202,14 @@ def test_an_xarray_around_a_device_array_counts_as_one(machine):
 
     assert on_gpu(gf.periodogram(Labelled()).power)
     assert not on_gpu(gf.periodogram(xarray.DataArray(np.arange(8.0) ** 2)).power)
+
+
+def test_a_busy_gpu_is_tried_again(machine):
+    with (
+        mock.patch.object(
+            sys.modules["cupy"], "empty", side_effect=RuntimeError("CUBLAS_STATUS_ALLOC_FAILED")
+        ),
+        pytest.raises(gf.DeviceError, match="busy"),
+    ):
+        gf.fgn(8, 0.5, device="cuda")
+    assert on_gpu(gf.fgn(8, 0.5, device="cuda"))

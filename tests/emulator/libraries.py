@@ -103,10 +103,13 @@ def lu_solve(lu_and_piv, b, check_finite=True):
 
 
 class KDTree:
+    """Like CuPy's, it keeps other points out of a tie than SciPy's does."""
+
     def __init__(self, data):
-        self._tree, self._copy = scipy.spatial.KDTree(raw(data)), data.copy()
+        self._tree, self._copy = scipy.spatial.KDTree(raw(data)[::-1], 1), data.copy()
 
     def query(self, x, k=1):
         raw(self._copy)
         assert x.flags.c_contiguous, "CuPy's tree reads the query points without their strides"
-        return wrap(self._tree.query(raw(x), k))
+        distance, index = self._tree.query(raw(x), k)
+        return wrap((distance, self._tree.n - 1 - index))

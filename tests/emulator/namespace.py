@@ -17,10 +17,10 @@ from tests.emulator.arrays import ndarray, raw, wrap
 
 REAL = {"cupy": cupy, "cupyx": cupyx}
 
-UFUNCS = """abs add arctan2 cos exp expm1 floor fmax fmin isfinite isinf isnan log log1p maximum
-minimum multiply power sign sin sqrt subtract tan""".split()  # noqa: SIM905
-FUNCTIONS = """argmin argmax argsort concatenate cumsum einsum matmul quantile repeat searchsorted
-sort stack take take_along_axis tril where""".split()  # noqa: SIM905
+UFUNCS = """abs add cos exp expm1 floor fmax fmin isfinite isinf isnan log log1p maximum
+minimum multiply sign sin sqrt subtract""".split()  # noqa: SIM905
+FUNCTIONS = """argmin concatenate cumsum matmul repeat
+sort stack take tril where""".split()  # noqa: SIM905
 CREATORS = ["arange", "eye", "full", "ones", "zeros"]
 
 
@@ -40,7 +40,7 @@ def _argument(x):
 
 def _function(name):
     def run(*args, **options):
-        data = args[1] if name == "einsum" else args[0]
+        data = args[0]
         if not isinstance(data[0] if name in ("concatenate", "stack") else data, ndarray):
             raise TypeError(f"{name} needs device arrays, and got {type(data)}")
         assert name != "where" or len(args) == 3, "where(condition) waits for the device"

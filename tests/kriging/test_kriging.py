@@ -275,3 +275,14 @@ def test_inverse_distance_at_the_data_and_with_many_columns(device, sample, rng)
         fitted.predict(np.vstack([targets, points])),
         np.vstack([weights @ values / weights.sum(1)[:, None], values]),
     )
+
+
+@pytest.mark.parametrize("options", [{"neighbors": 8}, {"neighbors": 20}, {"max_distance": 0.25}])
+def test_ties_on_a_lattice_are_settled_alike_on_every_device(device, options, rng):
+    lattice, values = gf.Grid((12, 12), spacing=0.1), rng.normal(size=144)
+    centres = gf.Grid((11, 11), spacing=0.1, origin=(0.05, 0.0))
+    here, on_cpu = (
+        gf.Kriging(MODEL, device=name, **options).fit(lattice, values).predict(centres)
+        for name in (None, "cpu")
+    )
+    assert_allclose(here, on_cpu, atol=1e-10)

@@ -129,7 +129,9 @@ def test_sixty_campaigns_at_167_wells(device, rng):
     ).T * np.sqrt(scales)
     levels[rng.random(levels.shape) < 0.05] = np.nan
     fit = gf.fit_power_law(
-        gf.empirical_variogram(gf.to_device(wells), levels, max_lag=4000, nan_policy="omit")
+        gf.empirical_variogram(
+            gf.to_device(wells), levels, bins=np.linspace(500, 4000, 11), nan_policy="omit"
+        )
     )
     assert abs(fit.exponent - 1.5) < 3.9 * fit.stderr < 0.15
     assert abs(fit.dimension - 2.25) < 3.9 * fit.stderr / 2

@@ -83,6 +83,9 @@ class CpuBackend:
 
         running_sum(x, out)
 
+    def inner(self, a: Host, b: Host, axis: int) -> Host:
+        return np.einsum("...i,...i->..." if axis else "i...,i...->...", a, b)
+
     def subtract_product(self, c: Host, a: Host, b: Host) -> None:
         blas.subtract_product(c, a, b)
 

@@ -10,10 +10,13 @@ import numpy as np
 
 from gpufractal.backend.cpu.jit import exact, inline
 from gpufractal.backend.cpu.lanes import WIDTH as W
-from gpufractal.backend.cpu.lanes import floor, fma, load, magnitude, select, spread, sqrt, store
+from gpufractal.backend.cpu.lanes import floor, fma, load, select, spread, sqrt, store
 from gpufractal.backend.cpu.vector_math import log
 from gpufractal.backend.protocol import Host
-from gpufractal.backend.windows import Statistic
+from gpufractal.backend.windows import UNIT_HEIGHT, Statistic
+
+_UNIT_HEIGHT = tuple(map(int, UNIT_HEIGHT))
+_ROUNDING = 1e-14  # of a step, in a path of unit height
 
 
 @inline
@@ -41,8 +44,7 @@ def _rescaled_range(path: Host, steps: int, s: int, detrended: bool, pox: bool) 
     for a in range(0, (steps - s) * W + 1, (s // 2 if pox else s) * W):
         first, last = load(path, a), load(path, a + s * W)
         slope = (last - first) * (1.0 / s)
-        rounding = (magnitude(first) + magnitude(last)) * 2e-15
-        least = rounding * rounding * s
+        least = spread(_ROUNDING**2 * s)
         if detrended:
             _, area, squares = _ranged(path, a, s, slope)
             bend = area * (-12.0 / (s * (s * s - 1.0)))
@@ -146,7 +148,7 @@ def window_statistics(x: Host, integrate: bool, statistic: int, scales: Host, ou
             for at in range(W, path.size, W):
                 running += load(path, at)
                 store(path, at, running)
-        if statistic in (Statistic.BRIDGE_RANGE.value, Statistic.BOXES.value):
+        if statistic in _UNIT_HEIGHT:
             _to_unit_height(path)
         for k, s in enumerate(scales):
             if statistic <= Statistic.POX_DETRENDED:

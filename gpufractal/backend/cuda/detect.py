@@ -28,6 +28,12 @@ def _summary(error: BaseException) -> str:
     return f"{type(error).__name__}: {lines[0] if lines else 'no message'}"
 
 
+def is_exhaustion(error: Exception) -> bool:
+    """Contexts and CUDA's libraries allocate outside CuPy's pool, and fail in their own way."""
+    statuses = "ALLOC_FAILED", "cudaErrorMemoryAllocation"
+    return type(error).__name__ == "OutOfMemoryError" or any(s in str(error) for s in statuses)
+
+
 def hardware_present() -> bool:
     """Tell whether the system shows an NVIDIA GPU that the user has not hidden."""
     if os.environ.get("CUDA_VISIBLE_DEVICES") in ("", "-1"):
@@ -74,9 +80,9 @@ def _open(index: int) -> Backend | str:
 
         gpu = CudaBackend(index)
         gpu.self_test()
-    except MemoryError:
-        raise  # may pass, so it must not be cached
     except Exception as error:
+        if is_exhaustion(error) or "cudaErrorDevicesUnavailable" in str(error):
+            raise MemoryError from error  # may pass, so it must not be cached
         return f"cuda:{index} failed a trial kernel, FFT and solve ({_summary(error)}); {_INSTALL}"
     return gpu
 
@@ -90,7 +96,7 @@ def attempt(index: int) -> Backend | str:
     try:
         return _open(index)
     except MemoryError:
-        return f"cuda:{index} has no free memory; stop the programs that nvidia-smi lists on it"
+        return f"cuda:{index} is busy or has no free memory; stop the programs that nvidia-smi lists on it"
 
 
 def _candidates() -> Iterator[Backend | str]:

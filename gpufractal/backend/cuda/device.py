@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from gpufractal.backend import memory, settings
+from gpufractal.backend.cuda.detect import is_exhaustion
 from gpufractal.backend.cuda.kernels import CudaKernels
 from gpufractal.backend.protocol import Array, Kernels, Neighbours, Scratch
 
@@ -101,7 +102,7 @@ class CudaBackend:
                 results.append(work(slice(start, stop), self._scratch))
                 start = stop
             except (MemoryError, RuntimeError) as error:
-                if not self._is_exhaustion(error):
+                if not is_exhaustion(error):
                     raise
                 if stop - start == 1:
                     raise MemoryError(
@@ -117,12 +118,6 @@ class CudaBackend:
     def chunks(self, count: int, item_bytes: int) -> list[slice]:
         return [slice(0, count)]
 
-    def _is_exhaustion(self, error: Exception) -> bool:
-        # cuFFT, cuBLAS and cuSOLVER allocate outside the pool, and report it in their own way.
-        return isinstance(error, self.xp.cuda.memory.OutOfMemoryError) or any(
-            status in str(error) for status in ("ALLOC_FAILED", "cudaErrorMemoryAllocation")
-        )
-
     def rfft(self, x: Array, scratch: Scratch) -> Array:
         return self.xp.ascontiguousarray(self.xp.fft.rfft(x, norm="ortho"))
 
@@ -137,6 +132,9 @@ class CudaBackend:
         out[:, 0] = 0
         if out.shape[1] > 1:
             out[:, 1:] = self.xp.cumsum(x[:, : out.shape[1] - 1], axis=1, dtype=np.float64)
+
+    def inner(self, a: Array, b: Array, axis: int) -> Array:
+        return (a * b).sum(axis=axis)  # CuPy's einsum would make it a batch of tiny products
 
     def subtract_product(self, c: Array, a: Array, b: Array) -> None:
         if a.shape[1]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from gpufractal.backend.cuda.sources import BLOCK, KERNELS, OPTIONS, source
 from gpufractal.backend.protocol import Array, Radial, Systems
-from gpufractal.backend.windows import Statistic
+from gpufractal.backend.windows import UNIT_HEIGHT
 
 _REAL = {"float32": "float", "float64": "double"}
 _BLOCKS_PER_PROCESSOR = 16
@@ -118,7 +118,7 @@ class CudaKernels:
         xp, (rows, n) = self._cupy, x.shape
         paths = xp.zeros((n + integrate, rows), np.float64)
         paths[int(integrate) :] = (xp.cumsum(x, axis=1, dtype=np.float64) if integrate else x).T
-        if statistic in (Statistic.BRIDGE_RANGE, Statistic.BOXES):
+        if statistic in UNIT_HEIGHT:
             paths -= paths.min(axis=0)
             paths /= paths.max(axis=0)
         # With few series, the windows of each are shared out so that the device still fills.

@@ -45,7 +45,7 @@ __device__ inline double rescaled_range(const Window& window, bool detrended) {
         area += bridge;
         squares += step * step;
     }
-    const double rounding = 2e-15 * (fabs(window[0]) + fabs(window[window.size]));
+    constexpr double rounding = 1e-14;  // of a step, in a path of unit height
     const double smallest = rounding * rounding * s + (detrended ? 1e-13 * squares : 0.0);
     const double bend = detrended ? -12.0 * area / (s * (s * s - 1.0)) : 0.0;
     squares += bend * area;

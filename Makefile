@@ -1,0 +1,53 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+# The CuPy to test with. For CUDA 12: make test-gpu CUPY=cuda12
+CUPY ?= test-cuda
+WORKERS ?= 2
+
+.PHONY: demo test test-gpu lint bench clean
+
+demo: $(VENV)/.base
+	$(BIN)/gpufractal experiment
+
+test: $(VENV)/.test-$(CUPY)
+	$(BIN)/pytest -q -n $(WORKERS) --dist loadgroup
+
+test-gpu: $(VENV)/.test-$(CUPY)
+	$(BIN)/gpufractal doctor --device cuda
+	$(BIN)/pytest -q -m gpu --require-gpu
+
+lint: $(VENV)/.lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/hadolint docker/*.Dockerfile
+
+bench: $(VENV)/.bench
+	$(BIN)/python -m bench $(ARGS)
+
+clean:
+	rm -rf $(VENV) build dist
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: set PYTHON")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.base: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install -q -e .
+	@touch $@
+
+$(VENV)/.test-%: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install -q -e '.[test,$*]'
+	@touch $@
+
+$(VENV)/.lint: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install -q -e '.[lint]'
+	@touch $@
+
+# whittlehurst pins old versions of NumPy and Numba that it does not need.
+$(VENV)/.bench: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install -q -e '.[bench]'
+	$(BIN)/pip install -q --no-deps whittlehurst stochastic==0.6.0
+	@touch $@

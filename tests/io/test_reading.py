@@ -1,0 +1,215 @@
+"""Files as people save them give the clean file's values, or a message that names the cause."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray
+from numpy.testing import assert_array_equal
+
+import gpufractal as gf
+from gpufractal.io import read_field, read_points, read_series, read_table
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+DATA = np.array(
+    [[181072, 333611, 1022.5], [181025, 333558, -0.25], [181165, 333537, 64.125], [1, 2, 3]]
+)
+
+
+def text(delimiter=",", header=("x", "y", "año"), spell="{:g}".format, end="\n"):
+    rows = [header] * bool(header) + [map(spell, row) for row in DATA]
+    return end.join(delimiter.join(row) for row in rows) + end
+
+
+def comma(value):
+    return f"{value:g}".replace(".", ",")
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def save(content, name="data.csv", encoding="utf-8"):
+        (tmp_path / name).write_bytes(content.encode(encoding))
+        return tmp_path / name
+
+    return save
+
+
+VARIANTS = {
+    "clean": text(),
+    "tabs": text("\t"),
+    "aligned": text("  ", spell="{:12.4f}".format),
+    "space after commas": text(", "),
+    "semicolons and decimal commas": text(";", spell=comma),
+    "spaces and decimal commas": text(" ", spell=comma),
+    "quoted decimal commas": text(spell=lambda v: f'"{comma(v)}"'),
+    "thousands": text(";", spell=lambda v: f"{v:,.3f}".translate(str.maketrans(",.", ".,"))),
+    "quoted thousands": text(spell='"{:,.3f}"'.format),
+    "sep line": "sep=|\n" + text("|"),
+    "windows lines": text(end="\r\n"),
+    "old mac lines": text(end="\r"),
+    "trailing delimiter": text(end=",\n"),
+    "titles": "Soil survey 2019,,\nMade by: the lab, 2020\n\n" + text(),
+    "units row": text().replace("\n", "\nm,m,mg/kg\n", 1),
+    "empty rows": text().replace("\n", "\n\n,,\n"),
+    "comments": "# made in 2020\n# " + text(" ").replace("-0.25\n", "-0.25\n# second day\n"),
+    "case and spaces": text(header=(" X ", "Y (m)", "ANO ")),
+    "unicode minus": text().replace("-", "\u2212"),
+    "fortran": text(" ", spell="{:.6E}".format).replace("E", "D"),
+    "r row names": "x y año\n"
+    + "".join(f'"s{i}" {x} {y} {z}\n' for i, (x, y, z) in enumerate(DATA)),
+    "gslib": "Survey 7\n3\nx\ny\naño\n" + text(" ", header=()),
+}
+
+
+@pytest.mark.parametrize("variant", VARIANTS)
+def test_layouts(saved, variant):
+    found = read_points(saved(VARIANTS[variant]), ["x", "y"], "año")
+    assert_array_equal(np.c_[found.points, found.values], DATA)
+
+
+@pytest.mark.parametrize(
+    "encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
+)
+def test_encodings(saved, encoding):
+    assert_array_equal(read_table(saved(text("\t"), encoding=encoding))["año"], DATA[:, 2])
+
+
+def test_no_header_footers_and_other_scripts(saved):
+    assert_array_equal(read_table(saved(text(header=())))[["1", "2", "3"]], DATA)
+    with pytest.warns(UserWarning, match="2 lines of text below"):
+        assert_array_equal(read_table(saved(text() + "Total,,1090\nSource: the lab\n")), DATA)
+    cyrillic = text(header=("долгота", "широта", "содержание"))
+    assert_array_equal(read_table(saved(cyrillic, encoding="cp1251")), DATA)
+
+
+def test_binary_formats(tmp_path):
+    frame = pd.DataFrame(DATA, columns=["x", "y", "z"])
+    with pd.ExcelWriter(tmp_path / "a.xlsx") as book:
+        frame.to_excel(book, sheet_name="Datos", startrow=2, startcol=1, index=False)
+        book.sheets["Datos"]["A1"] = "Muestreo de suelos"
+    np.save(tmp_path / "a.npy", DATA)
+    labelled = xarray.Dataset({name: ("sample", frame[name].to_numpy()) for name in frame})
+    labelled.to_netcdf(tmp_path / "a.nc", engine="h5netcdf")
+    labelled.to_netcdf(tmp_path / "classic.nc", engine="scipy")
+    labelled.to_zarr(tmp_path / "a.zarr", zarr_format=2)
+    for name in ("a.xlsx", "a.npy", "a.nc", "classic.nc", "a.zarr"):
+        assert_array_equal(read_table(tmp_path / name), DATA)
+    with pd.ExcelWriter(tmp_path / "a.xlsx", mode="a") as book:
+        (2 * frame).to_excel(book, sheet_name="Otros", index=False)
+    with pytest.raises(ValueError, match="sheet="):
+        read_table(tmp_path / "a.xlsx")
+    assert_array_equal(read_table(tmp_path / "a.xlsx", sheet="Otros"), 2 * DATA)
+
+
+@pytest.mark.parametrize(
+    "spelling",
+    [
+        "%Y-%m-%d",
+        "%Y/%m/%d 00:00",
+        "%Y-%m-%dT00:00:00Z",
+        "%d/%m/%Y",
+        "%m/%d/%y",
+        "%d.%m.%Y",
+        "%d-%b-%Y",
+        "%B %d, %Y",
+        "spanish",
+    ],
+)
+def test_dates(saved, spelling):
+    dates = pd.date_range("2023-12-10", periods=30)
+    months = {12: "diciembre", 1: "enero"}
+    cells = [
+        f"{d.day} de {months[d.month]} de {d.year}"
+        if spelling == "spanish"
+        else d.strftime(spelling)
+        for d in dates
+    ]
+    (found,) = read_series(
+        saved("fecha;q\n" + "".join(f"{cell};{k},5\n" for k, cell in enumerate(cells)))
+    )
+    assert_array_equal(found.index, dates)
+    assert_array_equal(found.values, np.arange(30) + 0.5)
+
+
+@pytest.mark.parametrize(
+    ("content", "message", "options", "last"),
+    [
+        ("d,q\n01/02/2024,1\n01/03/2024,2\n01/04/2024,5\n", "day_first", {"day_first": True}, 5),
+        ("q\n1,234\n2,345\n", "decimal=", {"decimal": ","}, 2.345),
+        ("t;q\n1;1.234\n2;2.345\n", "decimal=", {"decimal": ","}, 2345),
+        ("1,5\n2,25\n7,5\n", "delimiter=", {"decimal": ","}, 7.5),
+        (
+            "q\n3\n4\n-999.25\n",
+            r"-999.25 1 times.*row 3.*nulls=\[-999.25\]",
+            {"keep_sentinels": True},
+            -999.25,
+        ),
+    ],
+)
+def test_what_is_ambiguous_names_the_option_that_settles_it(saved, content, message, options, last):
+    with pytest.raises(ValueError, match=message):
+        read_series(saved(content))
+    assert read_series(saved(content), **options)[0].values[-1] == last
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "no numbers"),
+        ("x,y,z\n", "no numbers"),
+        ("x,y,z\n1,2,<0.5\n3,4,5\n6,7,8\n", "'<0.5' in data row 1"),
+        ("x y z\n1 2 3\n4 5\n6 7 8\n", "too few fields"),
+        ("x,y,zz\n1,2,3\n", "Did you mean 'zz'"),
+        ("x,y,z,z\n1,2,3,4\n", "columns 3 and 4"),
+        ("x,y,z\n1,2,-9999\n3,4,5\n", "nulls="),
+        ("\0\1\2\0\0PK", "not text|no numbers"),
+    ],
+)
+def test_bad_files_name_their_fault(saved, content, message):
+    with pytest.raises(ValueError, match=message):
+        read_points(saved(content), values="z")
+
+
+def test_gaps(saved):
+    values = ["", 1, 2, "-9999", 4, 5, 6, "NA"]
+    path = saved("depth,v\n" + "".join(f"{k / 10},{v}\n" for k, v in enumerate(values)))
+    with pytest.raises(ValueError, match="gap between depth 0.2 and 0.4.*longest_run"):
+        read_series(path, nulls=[-9999])
+    with pytest.warns(UserWarning, match="longest run, leaving 3 of 8"):
+        assert read_series(path, nulls=[-9999], longest_run=True)[0].values.tolist() == [4, 5, 6]
+    with pytest.warns(UserWarning, match="trimmed the missing ends"):
+        assert read_series(path, nulls=[-9999], between=(None, 0.25))[0].values.tolist() == [1, 2]
+    uneven = saved("year,v\n2000,1\n2001,5\n2002,2\n2005,7\n")
+    with pytest.raises(ValueError, match="unevenly spaced between year 2002 and 2005"):
+        read_series(uneven)
+    assert read_series(uneven, "v", index=False)[0].values.tolist() == [1, 5, 2, 7]
+    for content in ("v\n1\n5\nNaN\n2\n", "a,b\n1,3\n5,4\nNaN,NaN\n2,9\n"):
+        with pytest.raises(ValueError, match="gap between row 2 and 4"):
+            read_series(saved(content), index=False)
+    with pytest.warns(UserWarning, match="empty lines were skipped"):
+        read_series(saved("v\n1\n5\n\n2\n"))
+
+
+def test_dropped_rows_and_degrees(saved):
+    path = saved("x,y,z\n-108.9,26.1,1\n-108.8,,2\n-108.7,26.3,3\n")
+    with (
+        pytest.warns(UserWarning, match="dropped 1 of 3"),
+        pytest.warns(UserWarning, match="look like degrees"),
+    ):
+        assert read_points(path, values="z").dropped == 1
+    read_points(saved("x,y,z\n0.5,1.5,1\n20.5,30.5,3\n"), values="z")
+
+
+def test_the_real_well_log(data):
+    with pytest.warns(UserWarning, match="trimmed"):
+        (log,) = read_series(data / "series" / "6038187_v1.2.las", "dfar")
+    assert (len(log.values), log.index_name, log.values.min() > 0) == (2701, "DEPT", True)
+
+
+def test_an_input_that_cannot_fit_is_refused_unread(tmp_path, monkeypatch):
+    with (tmp_path / "huge.csv").open("wb") as file:
+        file.truncate(1 << 26)
+    np.lib.format.open_memmap(tmp_path / "huge.npy", "w+", shape=(1 << 22,))
+    monkeypatch.setattr(gf.backend.memory, "host_memory", lambda: 1 << 25)
+    for read, name in ((read_table, "huge.csv"), (read_field, "huge.npy")):
+        with pytest.raises(MemoryError, match="split the file"):
+            read(tmp_path / name)

@@ -1,0 +1,57 @@
+import numpy as np
+import pytest
+from matplotlib import pyplot
+from numpy.testing import assert_allclose
+
+import gpufractal as gf
+
+
+@pytest.fixture(autouse=True)
+def _headless():
+    pyplot.switch_backend("agg")
+    yield
+    pyplot.close("all")
+
+
+@pytest.mark.parametrize("method", ["whittle", "dfa"])
+def test_curves_hold_the_estimates_numbers(device, method):
+    x = gf.to_device(gf.fgn(512, 0.7, rng=1))
+    estimate = gf.estimate_hurst(x, method=method, return_curve=True)
+    left, right = gf.plot.series(x, estimate, label=r"$\oops$")
+    assert_allclose(left.lines[0].get_ydata(), gf.to_numpy(x))
+    assert_allclose(right.lines[1].get_ydata(), gf.to_numpy(estimate.curve.fitted))
+    left.figure.canvas.draw()
+    with pytest.raises(ValueError, match="return_curve"):
+        gf.plot.scaling(gf.estimate_hurst(x))
+
+
+def test_maps_have_x_across_and_y_up(device):
+    grid = gf.Grid((4, 3), spacing=(10, 20), origin=(100, 0))
+    values = gf.to_device(np.arange(12.0).reshape(4, 3))
+    _, given = pyplot.subplots(1, 2)
+    mean, deviation = gf.plot.kriged(grid, values, values, points=[[110, 20]], ax=given)
+    assert mean is given[0]
+    assert mean.images[0].get_extent() == [95, 135, -10, 50]
+    assert (
+        mean.images[0].origin,
+        mean.images[0].get_array()[0, 3],
+        deviation.images[0].get_array()[0, 3],
+    ) == ("lower", 9, 3)
+    assert len(gf.plot.realizations(gf.to_device(np.ones((9, 4, 3))), grid, count=3)) == 3
+
+
+def test_the_other_figures(cpu):
+    x = gf.fbm(512, 0.5, size=3, rng=1)
+    assert_allclose(gf.plot.realizations(x).lines[2].get_ydata(), x[2])
+    model = gf.models.Power(0.5, 1)
+    line = gf.plot.variogram(gf.empirical_variogram(np.arange(512), x.T), model).lines[0]
+    assert_allclose(line.get_ydata(), line.get_xdata() / 2)
+    structure = gf.multifractal.structure_functions(x)
+    assert_allclose(
+        gf.plot.zeta(structure, gf.multifractal.Universal(2, 0, 0.5)).lines[2].get_ydata(),
+        structure.exponents,
+    )
+    results = gf.run_experiment(lengths=[64, 128], hursts=[0.3, 0.6], size=5, rng=1)
+    assert_allclose(
+        gf.plot.bias(results)[3].lines[2].get_ydata(), results.rmse[0, 1, 2, 0].mean("hurst")
+    )
