@@ -1,6 +1,9 @@
 """FFT lengths."""
 
+import functools
 
+
+@functools.lru_cache(maxsize=1024)
 def fast_length(n: int) -> int:
     """Return the least 2^a 3^b 5^c that is at least n.
 

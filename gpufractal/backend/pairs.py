@@ -55,4 +55,4 @@ def bin_pairs(
             )
         )
 
-    return np.sum(backend.run_tiles(work, len(points), sums_bytes, batch=BLOCK), axis=0)
+    return np.sum(backend.run_tiles(work, len(points), sums_bytes, batch=4 * BLOCK), axis=0)

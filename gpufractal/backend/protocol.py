@@ -181,8 +181,20 @@ class Backend(Protocol):
     def rfft(self, x: Array, scratch: Scratch) -> Array:
         """Unitary real FFT of the last axis. The result lasts until the next `rfft`."""
 
-    def irfft(self, z: Array, n: int, scratch: Scratch) -> Array:
-        """Inverse of `rfft`. The result lasts until the next `irfft`."""
+    def irfft(self, z: Array, n: int, scratch: Scratch, keep: int | None = None) -> Array:
+        """Return the first `keep` values of the inverse of `rfft`. It may overwrite `z`.
+
+        The result lasts until the next `irfft`.
+        """
+
+    def binned_spectra(
+        self, x: Array, window: Array, step: int, pattern: Array, edges: Array
+    ) -> tuple[Array, Array] | None:
+        """Do `standardize`, `taper_segments`, `rfft`, `power_sum` and `bin_sums` in one pass.
+
+        Return the sums, (2, rows, bins), without and with each segment's rise times `pattern`, and
+        the summary. Return None where the separate steps are the only way.
+        """
 
     def fft(self, z: Array, axis: int, *, inverse: bool = False) -> Array:
         """Unitary complex FFT of one axis. It may overwrite `z`."""

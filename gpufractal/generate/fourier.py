@@ -37,7 +37,7 @@ def inverse(
     spectrum[..., 0].imag = 0
     if torus[-1] % 2 == 0:
         spectrum[..., -1].imag = 0
-    return backend.irfft(spectrum, torus[-1], scratch)[..., : shape[-1]]
+    return backend.irfft(spectrum, torus[-1], scratch, shape[-1])
 
 
 def multiplicity(last: int) -> Host:

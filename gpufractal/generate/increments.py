@@ -52,7 +52,7 @@ class DaviesHarte:
         modes = scratch("modes", (rows.stop - rows.start, scale.size), scale.dtype)
         stream.fill(backend, Purpose.DAVIES_HARTE, rows, modes, scale=scale)
         spectrum = modes.view(np.result_type(scale.dtype, np.complex64))
-        return backend.irfft(spectrum, 2 * self._half, scratch)[:, : self._n]
+        return backend.irfft(spectrum, 2 * self._half, scratch, self._n)
 
 
 class SpectralSynthesis:
@@ -87,4 +87,4 @@ class SpectralSynthesis:
         if self._period % 2 == 0:
             modes[:, -1, 1] = 0  # cuFFT, unlike pocketfft, does not promise to ignore it
         spectrum = modes.reshape(shape[0], -1).view(np.result_type(scale.dtype, np.complex64))
-        return backend.irfft(spectrum, self._period, scratch)[:, : self._n]
+        return backend.irfft(spectrum, self._period, scratch, self._n)

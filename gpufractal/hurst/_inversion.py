@@ -8,6 +8,7 @@ from gpufractal.backend import Array, Backend, Host
 from gpufractal.hurst import _nodes
 
 _POSITIONS = np.linspace(0, _nodes.COUNT - 1, 16 * (_nodes.COUNT - 1) + 1)
+_VALUES, _RATES = _nodes.interpolation(_POSITIONS), _nodes.interpolation(_POSITIONS, True)
 
 
 class SlopeTable(NamedTuple):
@@ -23,8 +24,8 @@ class SlopeTable(NamedTuple):
 def slope_table(mean: Host, deviation: Host) -> SlopeTable:
     """Refine the mean and the standard deviation of a slope, given at the nodes."""
     sign = float(np.sign(mean[-1] - mean[0]))
-    fine = _nodes.refine(sign * mean, _POSITIONS)
-    rate = _nodes.refine(sign * mean, _POSITIONS, derivative=1)
+    fine = _VALUES @ (sign * mean)
+    rate = _RATES @ (sign * mean)
     if not (rate > 0).all():
         raise ValueError(
             "These scales cannot tell one H from another. Widen the band, or use a longer series."

@@ -65,19 +65,6 @@ def _table(n: int) -> _Table:
     return table
 
 
-@cached_table
-def _interpolation() -> tuple[Host, Host]:
-    """Return fine positions, and the matrix that takes values at the nodes to them."""
-    positions = np.arange(_FINE * (_nodes.COUNT - 1) + 1) / _FINE
-    matrix = np.zeros((_nodes.COUNT, len(positions)))
-    for column, position in enumerate(positions):
-        centre = min(max(round(position), 3), _nodes.COUNT - 4)
-        matrix[centre - 3 : centre + 4, column] = (position - centre) ** np.arange(
-            7
-        ) @ _nodes.STENCIL
-    return positions, matrix
-
-
 class Likelihood:
     """`restricted` maximises the likelihood of contrasts, which allows for the estimated mean."""
 
@@ -104,11 +91,11 @@ class Likelihood:
         # The plain likelihood has a term -log(1 - H), which no polynomial follows: it is taken
         # out at the nodes, and put back on the fine grid.
         singular = 0.0 if restricted else 1.0
-        positions, matrix = _interpolation()
+        positions = np.arange(_FINE * (_nodes.COUNT - 1) + 1) / _FINE
         constant = table.log_determinant + restricted * table.log_precision
         self._constant = backend.asarray(constant + singular * np.log1p(-_nodes.HURSTS))
         self._singular = backend.asarray(-singular * np.log1p(-_nodes.hurst_at(np, positions)))
-        self._matrix = backend.asarray(matrix)
+        self._matrix = backend.asarray(_nodes.interpolation(positions).T)
         fisher = spectral_table(Layout.whole(self._count), "fgn", 1, (self._count + 1) // 2, False)
         self._stderr = backend.asarray(fisher.stderr)
 
@@ -130,7 +117,7 @@ class Likelihood:
             )
             for column, filters in enumerate(self._filters[nodes]):
                 xp.multiply(spectrum, filters, out=product)
-                both = backend.irfft(product, size, chunk.scratch)[..., :n]
+                both = backend.irfft(product, size, chunk.scratch, n)
                 squares = backend.inner(both, both, -1)
                 out[:, column] += squares[:, 0] - squares[:, 1]
 

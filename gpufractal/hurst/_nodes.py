@@ -22,18 +22,20 @@ def hurst_at(xp: Any, position: Array) -> Array:
     return _WIDTH * xp.log1p(xp.exp(_FIRST + _STEP * position)) - _SHIFT
 
 
-def position_of(xp: Any, hurst: Array) -> Array:
-    return (xp.log(xp.expm1((hurst + _SHIFT) / _WIDTH)) - _FIRST) / _STEP
-
-
 HURSTS: Host = hurst_at(np, np.arange(COUNT, dtype=np.float64))
 
 
-def refine(table: Host, positions: Host, derivative: int = 0) -> Host:
-    """Interpolate a table with one row for each node, or its derivative in H."""
-    from scipy.interpolate import make_interp_spline
-
-    return make_interp_spline(HURSTS, table, k=5)(hurst_at(np, positions), derivative)
+def interpolation(positions: Host, derivative: bool = False) -> Host:
+    """Return the matrix from values at the nodes to values, or derivatives in H, at `positions`."""
+    centres, powers = np.clip(np.rint(positions).astype(int), 3, COUNT - 4)[:, None], np.arange(7)
+    offsets = positions[:, None] - centres
+    terms = offsets**powers
+    if derivative:
+        rate = _WIDTH * _STEP / (1 + np.exp(-_FIRST - _STEP * positions[:, None]))
+        terms = powers * offsets ** np.maximum(powers - 1, 0) / rate
+    matrix = np.zeros((len(positions), COUNT))
+    np.put_along_axis(matrix, centres + powers - 3, terms @ STENCIL, axis=1)
+    return matrix
 
 
 def minimise(backend: Backend, stencil: Array, curves: Array) -> tuple[Array, Array]:

@@ -102,6 +102,10 @@ class QuasiLikelihood:
         logs = np.log(table.power)
         inverse = np.exp((logs @ self.widths)[:, None] / self._count - logs)
         self.inverse = backend.asarray(inverse)
+        self._motion = kind == "fbm"
+        self._window, self._pattern = map(
+            backend.asarray, (layout.window(), layout.bridge_pattern())
+        )
         self._edges = backend.asarray(table.edges)
         self._stderr = backend.asarray(table.stderr)
         self.stencil = backend.asarray(_nodes.STENCIL)
@@ -111,7 +115,17 @@ class QuasiLikelihood:
         )
 
     def _bin(self, chunk: Chunk, out: Array) -> None:
-        self.backend.kernels.bin_sums(self.power(chunk), self._edges, out)
+        backend, step = self.backend, self.layout.step
+        fused = chunk.once(
+            ("fused", self.layout, self.used.start),
+            lambda: backend.binned_spectra(
+                chunk.series, self._window, step, self._pattern, self._edges
+            ),
+        )
+        if fused is None:
+            backend.kernels.bin_sums(self.power(chunk), self._edges, out)
+        else:
+            out[:], chunk.summary[:] = fused[0][int(self._motion)], fused[1]
 
     def _fit(self, tile: Tile) -> SpectralFit:
         backend, xp = self.backend, self.backend.xp

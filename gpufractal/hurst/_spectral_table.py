@@ -100,7 +100,9 @@ def spectral_table(layout: Layout, kind: str, first: int, stop: int, exact: bool
 
     correlations = layout.correlations()
     stderr = []
-    for node, slope in enumerate(_nodes.refine(np.log(power), np.arange(_nodes.COUNT), 1)):
+    for node, slope in enumerate(
+        _nodes.interpolation(np.arange(_nodes.COUNT), True) @ np.log(power)
+    ):
         score = slope - np.average(slope, weights=widths)
         variance = variance_of_sum(np.repeat(score, widths), correlations)
         variance += leakage_variance(edges, layout.n, leakage[:, node], score * widths)

@@ -59,12 +59,14 @@ class Layout:
         """Count the frequencies strictly between 0 and the Nyquist frequency."""
         return (self.segment - 1) // 2
 
+    @cached_table
     def window(self) -> Host:
         return _hann(self.segment) if self.tapered else np.ones(self.segment)
 
     def item_bytes(self, dtype: np.dtype[Any]) -> int:
         return ((1 + self.tapered) * self.segments + 1) * self.segment * dtype.itemsize
 
+    @cached_table
     def bridge_pattern(self) -> Host:
         """Return what removing the line through its ends adds to a segment's transform.
 
@@ -113,6 +115,7 @@ class Layout:
         power[1] = 2.0 * covariance @ lagged - covariance[0] * lagged[0]
         return power
 
+    @cached_table
     def correlations(self) -> Host:
         """Return Cov(P_j, P_j+d) / E[P]^2 for white noise, for d = 0, 1, ..."""
         if not self.tapered:

@@ -28,14 +28,23 @@ class _Memo:
 
 
 class Chunk(_Memo):
-    """Standardised series `x`: the `rows` of a tile."""
+    """Some `series` of a tile, and where their summary goes."""
 
-    def __init__(self, backend: Backend, scratch: Scratch, series: Array, rows: slice) -> None:
+    def __init__(self, backend: Backend, scratch: Scratch, series: Array, summary: Array) -> None:
         super().__init__(backend, scratch, len(series))
-        self.rows = rows
-        self.x = scratch("standardized", series.shape, series.dtype)
-        self.summary = backend.xp.empty((2, len(series)))
-        backend.kernels.standardize(series, self.x, self.summary)
+        self.series, self.summary = series, summary
+
+    @property
+    def x(self) -> Array:
+        """The series, standardised."""
+        return self.once("standardized", self._standardize)
+
+    def _standardize(self) -> Array:
+        x = self.scratch("standardized", self.series.shape, self.series.dtype)
+        summary = self.backend.xp.empty((2, len(x)))
+        self.backend.kernels.standardize(self.series, x, summary)
+        self.summary[:] = summary
+        return x
 
 
 class Measure(NamedTuple):
@@ -75,8 +84,7 @@ class Tile(_Memo):
         if self._whole is not None:
             return self._whole
         series = self._read(slice(self._first + part.start, self._first + part.stop))
-        chunk = Chunk(self.backend, self.scratch, series, part)
-        self._summary[:, part] = chunk.summary
+        chunk = Chunk(self.backend, self.scratch, series, self._summary[:, part])
         if len(chunk) == len(self):
             self._whole = chunk
         return chunk

@@ -38,7 +38,7 @@ def window_curve(
         backend.kernels.window_statistics(chunk.x, kind == "fgn", int(statistic), on_device, out)
 
     def curve(to_value: Callable[[Array], Array], degree: int, **law: float) -> Curve:
-        measure = Measure((statistic, kind, scales), len(scales), fill, 64 * n)
+        measure = Measure((statistic, kind, scales), len(scales), fill, 16 * n)
         return Curve(
             scales, measure, to_value, degree, window_moments(statistic, steps, scales), **law
         )

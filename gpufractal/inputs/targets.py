@@ -4,9 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from gpufractal.backend import Array, Backend, beside, device_array, to_numpy
+from gpufractal.backend import Array, Backend, Host, beside, device_array, to_numpy
+from gpufractal.backend.locality import spatial_order
 from gpufractal.inputs.arrays import real_array, require_finite
 from gpufractal.inputs.grid import Grid
+
+_MANY = 4096
 
 
 def _finite(name: str, array: Array) -> Array:
@@ -40,8 +43,14 @@ class Targets:
         self._points = _finite(name, array)
         self.shape, self.count = (len(array),), len(array)
 
-    def coordinates(self, backend: Backend, rows: slice) -> Array:
-        """Return one tile as (ndim, rows) on the device."""
+    def tour(self) -> Host | None:
+        """Return an order in which many scattered targets on the host are searched faster."""
+        if self.grid is not None or self.count < _MANY or device_array(self._points) is not None:
+            return None
+        return spatial_order(self._points)
+
+    def coordinates(self, backend: Backend, rows: Any) -> Array:
+        """Return one tile as (ndim, rows) on the device. `rows` is a slice, or part of `tour`."""
         if self.grid is None:
             return backend.asarray(self._points[rows].T, np.float64)
         xp, grid = backend.xp, self.grid

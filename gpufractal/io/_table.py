@@ -42,7 +42,8 @@ def without_nulls(values: Host, what: str, options: ReadOptions) -> Host:
     """Make the declared nulls NaN, and refuse the customary ones that were not declared."""
     if nulls := options.get("nulls"):
         values = np.where(np.isin(values, nulls), np.nan, values)
-    if not options.get("keep_sentinels") and (found := np.isin(values, _SENTINELS)).any():
+    suspect = not options.get("keep_sentinels") and (values <= max(_SENTINELS)).any()
+    if suspect and (found := np.isin(values, _SENTINELS)).any():
         value = values[found][0]
         raise ValueError(
             f"{what} holds {value:g} {np.sum(values == value)} times, first in data row "

@@ -100,13 +100,16 @@ class Engine:
         targets: TargetSites,
         wanted: Value,
         variance: bool,
-        deliver: Callable[[slice, Answer], None],
+        deliver: Callable[[Any, Answer], None],
     ) -> Host:
-        """Pass each tile's answer to `deliver`, and return the counts of `Answer.trouble`."""
+        """Pass each tile's rows and answer to `deliver`, and return the summed `trouble`."""
         backend = self.backend
         solver = self._solver_for(lambda rows: targets.coordinates(backend, rows), targets.count)
 
-        def work(rows: slice, scratch: Scratch) -> Host:
+        order = targets.tour() if isinstance(solver, LocalSolver) else None
+
+        def work(part: slice, scratch: Scratch) -> Host:
+            rows = part if order is None else order[part]
             answer = solver.answer(prepared, targets(backend, rows), wanted, scratch, variance)
             deliver(rows, answer)
             return answer.trouble

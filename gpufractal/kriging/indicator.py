@@ -220,7 +220,7 @@ class IndicatorKriging(Fitted[tuple[list[Engine], markov_bayes.Rasters]]):
             wanted, total = engine.point if offsets is None else engine.block(offsets)
 
             def deliver(
-                rows: slice, answer: Answer, levels: list[int] = group.levels, total: float = total
+                rows: Any, answer: Answer, levels: list[int] = group.levels, total: float = total
             ) -> None:
                 for column, level in enumerate(levels):
                     where.store(

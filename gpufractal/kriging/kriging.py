@@ -217,7 +217,7 @@ class Kriging(Fitted[Engine]):
             wanted, total = engine.point if offsets is None else engine.block(offsets)
             mean = backend.asarray(self._offset())
 
-            def deliver(rows: slice, answer: Answer) -> None:
+            def deliver(rows: Any, answer: Answer) -> None:
                 where.store(prediction, rows, answer.values[0] + mean)
                 if return_variance:
                     where.store(variance, rows, as_variance(backend.xp, total, answer.reduction))

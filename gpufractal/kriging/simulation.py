@@ -1,8 +1,10 @@
 """Conditional simulation: an unconditional field, plus its kriged misfit to the data."""
 
+from typing import Any
+
 import numpy as np
 
-from gpufractal.backend import Array, Host, Purpose, Scratch, host_backend
+from gpufractal.backend import Array, Host, Purpose, Scratch, beside, host_backend
 from gpufractal.generate.joint import JointField, ScatteredField, grid_field
 from gpufractal.generate.sampler import Request
 from gpufractal.inputs.globe import Metric
@@ -47,9 +49,11 @@ def _condition(
             )
         misfits[rows] = engine.values - at_data
 
-    def correct(rows: slice, answer: Answer) -> None:
+    def correct(rows: Any, answer: Answer) -> None:
         index = (slice(None), rows)
-        total: Array = backend.asarray(result[index]) + (answer.values[0].T + mean)
+        with beside(result):
+            drawn = result[index]
+        total: Array = backend.asarray(drawn) + (answer.values[0].T + mean)
         where.store(result, index, total)
 
     backend.run_tiles(draw, count, field.item_bytes, batch=field.batch)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from gpufractal import _checks
-from gpufractal.backend import Array, Backend, Host, to_numpy
+from gpufractal.backend import Array, Backend, Host, device_array, to_numpy
 from gpufractal.inputs.globe import Metric
 from gpufractal.inputs.scattered import Samples, merge_duplicates
 from gpufractal.inputs.targets import Targets
@@ -48,17 +48,20 @@ class TargetSites:
             raise ValueError("Pass drift both to fit, at the data, and here, at the targets")
         self._drift = None if drift is None else self._targets.columns("drift", drift, width)
 
+    def tour(self) -> Host | None:
+        return self._targets.tour() if device_array(self._drift) is None else None
+
     def columns(self, name: str, values: Any) -> Array:
         return self._targets.columns(name, values, 1)
 
-    def coordinates(self, backend: Backend, rows: slice) -> Array:
+    def coordinates(self, backend: Backend, rows: Any) -> Array:
         coordinates = self._targets.coordinates(backend, rows)
         if self._metric.on_globe:
             # On the host, like the data, so that a target at a datum is at it to the last bit.
             return backend.asarray(self._metric.embed(to_numpy(coordinates).T).T)
         return coordinates
 
-    def __call__(self, backend: Backend, rows: slice) -> Sites:
+    def __call__(self, backend: Backend, rows: Any) -> Sites:
         drift = None if self._drift is None else backend.asarray(self._drift[rows].T, float)
         return Sites(self.coordinates(backend, rows), drift)
 

@@ -10,6 +10,7 @@ from gpufractal.backend import Systems, place, to_numpy
 from gpufractal.backend.pairs import bin_pairs
 from gpufractal.backend.radial import Profile, Term, pack
 from gpufractal.backend.windows import Statistic
+from gpufractal.generate.fourier import fresh
 from gpufractal.hurst._nodes import STENCIL
 from gpufractal.models import _matern
 
@@ -189,6 +190,8 @@ def check_radial(backend, radial, a, b, expected, rng):
     weights = rng.normal(size=(5, len(b)))
     out = run(backend, "radial_product", radial, a.T, b.T, weights, blank(len(a), 5))[-1]
     close(out, expected @ weights.T, factor=5000)
+    out = run(backend, "radial_product", radial, a.T, b.T, weights[:1], blank(len(a), 1))[-1]
+    close(out, expected @ weights[:1].T, factor=5000)
 
 
 @pytest.mark.parametrize(("profile", "parameter", "table", "phi"), PROFILES)
@@ -304,3 +307,38 @@ def test_extremal_levy(backend, alpha, rng):
     assert_allclose(
         run(backend, "extremal_levy", uniforms, alpha, blank(3, 777))[-1], expected, 1e-10, 1e-12
     )
+
+
+@DTYPES
+@pytest.mark.parametrize(
+    "n", [14, 16, 18, 60, 250, 1024, 2 * 1215, 1 << 15, 1 << 16, 128 * 375, 128 * 2 * 243]
+)
+def test_inverse_fft(backend, n, dtype, rng):
+    x = rng.normal(size=(11 if n < 5000 else 2, n))
+    for keep in (None, n // 2, 3):
+        z = backend.asarray(np.fft.rfft(x, norm="ortho"), np.result_type(dtype, np.complex64))
+        close(to_numpy(backend.irfft(z, n, fresh(backend), keep)), x[:, :keep], dtype, 10)
+
+
+@DTYPES
+@pytest.mark.parametrize(("n", "length", "step"), [(64, 64, 64), (1000, 1000, 1000), (301, 72, 25)])
+def test_fused_spectra_equal_the_separate_steps(n, length, step, dtype, rng):
+    cpu, edges = place("cpu").backend, np.array([1, 2, 5, 20, length // 2])
+    x = ((rng.normal(size=(11, n)) + 3) * np.logspace(-30, 30, 11)[:, None]).astype(dtype)
+    x[3, -1], x[5, 0] = np.nan, np.inf
+    window, pattern = rng.random(length), rng.normal(size=length + 2)
+    sums, summary = cpu.binned_spectra(x, window, step, pattern, edges)
+    _, scaled, expected = run(cpu, "standardize", x.astype(float), blank(11, n), blank(2, 11))
+    good = np.isfinite(x).all(axis=1)
+    assert_allclose(summary[0], expected[0])
+    assert_array_equal(summary[1, good], expected[1, good])
+    segments = np.lib.stride_tricks.sliding_window_view(scaled[good], length, axis=1)[:, ::step]
+    z = np.fft.rfft((segments - segments.mean(axis=2, keepdims=True)) * window, norm="ortho")
+    for found, spectrum in zip(
+        sums, (z, z + (segments[..., -1:] - segments[..., :1]) * pattern.view(complex)), strict=True
+    ):
+        assert_allclose(
+            found[good],
+            np.add.reduceat((np.abs(spectrum[..., :-1]) ** 2).sum(axis=1), edges[:-1], 1),
+            1e-10,
+        )

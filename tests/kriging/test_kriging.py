@@ -286,3 +286,17 @@ def test_ties_on_a_lattice_are_settled_alike_on_every_device(device, options, rn
         for name in (None, "cpu")
     )
     assert_allclose(here, on_cpu, atol=1e-10)
+
+
+def test_many_targets_come_back_in_their_own_order(device, sample, rng):
+    points, values, _ = sample
+    targets, drift = rng.random((5000, 2)), rng.random(5000)
+    kriging = gf.Kriging(MODEL, neighbors=6).fit(points, values, drift=rng.random(40))
+    indicators = gf.IndicatorKriging([0], MODEL, neighbors=6).fit(points, values)
+    for predict in (
+        lambda rows: kriging.predict(targets[rows], drift=drift[rows], return_variance=True),
+        lambda rows: indicators.predict(targets[rows]).raw.T,
+    ):
+        assert_allclose(
+            np.array(predict(slice(None)))[:, ::50], predict(slice(None, None, 50)), atol=1e-12
+        )

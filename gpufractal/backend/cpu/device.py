@@ -9,6 +9,7 @@ from numpy.typing import DTypeLike
 
 from gpufractal.backend import memory, settings
 from gpufractal.backend.cpu import blas, tiles
+from gpufractal.backend.locality import spatial_order
 from gpufractal.backend.protocol import Array, Host, Kernels, Neighbours, Scratch
 from gpufractal.backend.transfer import to_numpy
 
@@ -67,9 +68,33 @@ class CpuBackend:
         out = scratch("rfft", shape, np.result_type(x.dtype, np.complex64))
         return np.fft.rfft(x, norm="ortho", out=out)
 
-    def irfft(self, z: Host, n: int, scratch: Scratch) -> Host:
-        out = scratch("irfft", (*z.shape[:-1], n), z.real.dtype)
-        return np.fft.irfft(z, n, norm="ortho", out=out)
+    def irfft(self, z: Host, n: int, scratch: Scratch, keep: int | None = None) -> Host:
+        from gpufractal.backend.cpu import fft, inverse_fft
+
+        keep, real = n if keep is None else keep, z.real.dtype
+        if fft.suits(n):
+            transform, width = inverse_fft.short_rows, keep
+        elif inverse_fft.is_long(n):
+            transform, width = inverse_fft.long_rows, keep + -keep % fft.ELEMENT
+        else:
+            out = scratch("irfft", (*z.shape[:-1], n), real)
+            return np.fft.irfft(z, n, norm="ortho", out=out)[..., :keep]
+        out = scratch("irfft", (*z.shape[:-1], width), real)
+        pairs = np.ascontiguousarray(z).reshape(-1, z.shape[-1]).view(real)
+        transform(pairs, n, out.reshape(len(pairs), width))
+        return out[..., :keep]
+
+    def binned_spectra(
+        self, x: Host, window: Host, step: int, pattern: Host, edges: Host
+    ) -> tuple[Host, Host] | None:
+        from gpufractal.backend.cpu import fft, spectra
+
+        if not fft.suits(len(window)) or x.shape[1] > 2 * fft.LONGEST:
+            return None
+        sums, summary = np.empty((2, len(x), len(edges) - 1)), np.empty((2, len(x)))
+        plan = fft.plan(len(window) // 2)
+        spectra.binned_spectra(x, plan, window, step, pattern, edges, sums, summary)
+        return sums, summary
 
     def fft(self, z: Host, axis: int, *, inverse: bool = False) -> Host:
         import scipy.fft
@@ -109,10 +134,11 @@ class CpuBackend:
     def neighbours(self, points: Host) -> Neighbours:
         from scipy.spatial import cKDTree
 
-        tree = cKDTree(points, balanced_tree=False)
+        order = spatial_order(points)
+        tree = cKDTree(points[order], leafsize=24, balanced_tree=False, compact_nodes=False)
 
         def query(targets: Host, count: int) -> tuple[Host, Host]:
             distance, index = tree.query(targets, count)
-            return distance.reshape(-1, count), index.reshape(-1, count)
+            return distance.reshape(-1, count), order.take(index).reshape(-1, count)
 
         return query

@@ -28,5 +28,7 @@ def summing(function: F) -> F:
 
 
 def inline(function: F) -> F:
-    """Compile a scalar helper that LLVM must inline, or its callers' loops stay scalar."""
-    return _compile(function, fastmath=False, forceinline=True)
+    """Compile a helper that LLVM must inline. It may not allocate: it counts no references,
+    since an atomic count for each array argument would cost more than its work.
+    """
+    return _compile(function, fastmath=False, forceinline=True, _nrt=False)

@@ -173,6 +173,29 @@ def _interleave(context: Any, a: Any, b: Any) -> Any:
     return types.UniTuple(a, 2)(a, b), generate
 
 
+def _deinterleave(context: Any, a: Any, b: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        halves = [builder.shuffle_vector(*args, _indices(range(s, 2 * WIDTH, 2))) for s in (0, 1)]
+        return context.make_tuple(builder, signature.return_type, halves)
+
+    return types.UniTuple(a, 2)(a, b), generate
+
+
+def _transpose(context: Any, rows: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        values = [builder.extract_value(args[0], i) for i in range(WIDTH)]
+        for bit in (1 << k for k in range(WIDTH.bit_length() - 1)):
+            # Exchange this bit of the row's number with the same bit of the lane's.
+            low = [WIDTH + k - bit if k & bit else k for k in range(WIDTH)]
+            for i in (i for i in range(WIDTH) if not i & bit):
+                pair = values[i], values[i + bit]
+                values[i] = builder.shuffle_vector(*pair, _indices(low))
+                values[i + bit] = builder.shuffle_vector(*pair, _indices(k + bit for k in low))
+        return context.make_tuple(builder, rows, values)
+
+    return rows(rows), generate
+
+
 def _count_up(context: Any) -> Any:
     counted = ir.Constant(ir.VectorType(ir.IntType(64), WIDTH), list(range(WIDTH)))
     return Lanes(types.uint64)(), lambda *_: counted
@@ -205,6 +228,10 @@ load = intrinsic(_load)
 store = intrinsic(_store)
 interleave = intrinsic(_interleave)
 """Return (a0, b0, a1, b1, ...) as two values."""
+deinterleave = intrinsic(_deinterleave)
+"""Undo `interleave`."""
+transpose = intrinsic(_transpose)
+"""Transpose a tuple of `WIDTH` values."""
 count_up = intrinsic(_count_up)
 """Return 0, 1, 2, ... as uint64."""
 total = intrinsic(_total)

@@ -4,60 +4,69 @@ import math
 
 import numpy as np
 
-from gpufractal.backend.cpu.jit import exact, inline, summing
-from gpufractal.backend.cpu.lanes import fma
-from gpufractal.backend.cpu.radial import squared_distances, to_arcs
-from gpufractal.backend.cpu.vector_math import exp, log
+from gpufractal.backend.cpu.jit import exact, inline
+from gpufractal.backend.cpu.lanes import WIDTH as W
+from gpufractal.backend.cpu.lanes import count_up, fma, load, magnitude, select, spread, sqrt, store
+from gpufractal.backend.cpu.radial import arc
+from gpufractal.backend.cpu.vector_math import U, exp, log
 from gpufractal.backend.pairs import BLOCK
 from gpufractal.backend.protocol import Host
 
-
-@summing
-def _add_bins(distance: Host, terms: Host, edges: Host, first: int, last: int, sums: Host) -> None:
-    # A compact block spans few bins, so a masked vector pass for each beats a scalar scatter.
-    for b in range(first, last):
-        low, high = edges[b], edges[b + 1]
-        count, lag, total = 0, 0.0, 0.0
-        for j in range(distance.size):
-            d, term = distance[j], terms[j]
-            inside = (d > low) & (d <= high)
-            count += inside
-            lag += d if inside else 0.0
-            total += term if inside else 0.0
-        sums[0, b] += count
-        sums[1, b] += lag
-        sums[2, b] += total
+# The parts of the work array. A distance of -1 marks a pair that counts in no bin.
+_DISTANCE, _USABLE, _TERM = 0, BLOCK, 2 * BLOCK
 
 
 @inline
-def _channel(
-    values: Host, channel: Host, i: int, start: int, distance: Host, terms: Host, usable: Host
+def _distances(
+    points: Host, i: int, block: int, size: int, cone: Host, sphere: float, work: Host
 ) -> None:
-    """Fill `terms`, and `usable` with the distances, negative where a value is missing."""
-    a, b, order = int(channel[0]), int(channel[1]), channel[2]
-    z, zs, w, ws = values[a, i], values[a, start:], values[b, i], values[b, start:]
-    if order == 0.0:
-        for j in range(terms.size):
-            term = (zs[j] - z) * (ws[j] - w)
-            terms[j] = term
-            usable[j] = distance[j] if term == term else -1.0
-    else:
-        for j in range(terms.size):
-            step = abs(zs[j] - z)
-            power = exp(order * log(step))
-            terms[j] = power if step > 0.0 else 0.0
-            usable[j] = distance[j] if step == step else -1.0
+    ndim, n = points.shape
+    for j in range(0, size, W):
+        square = along = spread(0.0)
+        for axis in range(ndim):
+            lag = load(points, axis * n + block + j) - points[axis, i]
+            square = fma(lag, lag, square)
+            if cone.size:
+                along = fma(lag, cone[1 + axis], along)
+        distance = sqrt(square)
+        if cone.size:
+            distance = select(magnitude(along) < distance * cone[0], -1.0, distance)
+        if block <= i:
+            distance = select(count_up() + U(block + j) > U(i), distance, -1.0)
+        store(work, _DISTANCE + j, distance)
+    if sphere > 0.0:
+        for j in range(size):
+            work[_DISTANCE + j] = arc(work[_DISTANCE + j], sphere)
 
 
 @inline
-def _keep_cone(points: Host, i: int, start: int, cone: Host, distance: Host, along: Host) -> None:
-    along[:] = 0.0
-    for axis in range(points.shape[0]):
-        x, xs, weight = points[axis, i], points[axis, start:], cone[1 + axis]
-        for j in range(along.size):
-            along[j] = fma(xs[j] - x, weight, along[j])
-    for j in range(along.size):
-        distance[j] = distance[j] if abs(along[j]) >= cone[0] * distance[j] else -1.0
+def _terms(values: Host, channels: Host, c: int, i: int, block: int, size: int, work: Host) -> None:
+    a, b, order, n = int(channels[c, 0]), int(channels[c, 1]), channels[c, 2], values.shape[1]
+    z, w = values[a, i], values[b, i]
+    for j in range(0, size, W):
+        step = load(values, a * n + block + j) - z
+        term = step * (load(values, b * n + block + j) - w)
+        store(work, _USABLE + j, select(term == term, load(work, _DISTANCE + j), -1.0))
+        store(work, _TERM + j, magnitude(step) if order else term)
+    if order:
+        for j in range(_TERM, _TERM + size, W):
+            step = load(work, j)
+            store(work, j, select(step > 0.0, exp(log(step) * order), 0.0))
+
+
+@inline
+def _add_bin(work: Host, size: int, low: float, high: float, sums: Host, at: int) -> None:
+    # A compact block spans few bins, so a masked vector pass for each beats a scalar scatter.
+    count = lag = summed = spread(0.0)
+    for j in range(0, size, W):
+        distance = load(work, _USABLE + j)
+        inside = select(distance > low, distance, np.inf) <= high
+        count += select(inside, spread(1.0), 0.0)
+        lag += select(inside, distance, 0.0)
+        summed += select(inside, load(work, _TERM + j), 0.0)
+    store(sums, at, load(sums, at) + count)
+    store(sums, at + W, load(sums, at + W) + lag)
+    store(sums, at + 2 * W, load(sums, at + 2 * W) + summed)
 
 
 @exact
@@ -71,26 +80,26 @@ def _pair_sums(
     first_row: int,
     last_row: int,
 ) -> Host:
-    ndim, n = points.shape
-    bins = edges.size - 1
-    sums = np.zeros((channels.shape[0], 3, bins))
-    work, box, reach = np.empty((3, BLOCK)), np.empty((2, ndim)), np.empty(2)
+    (ndim, n), bins = points.shape, edges.size - 1
+    sums = np.zeros((channels.shape[0], bins, 3, W))
+    work, box = np.empty(3 * BLOCK), np.empty((2, ndim))
     for block in range(first_row // BLOCK * BLOCK, n, BLOCK):
-        stop = min(block + BLOCK, n)
+        size = min(BLOCK, n - block)
         for axis in range(ndim):
-            box[0, axis] = points[axis, block:stop].min()
-            box[1, axis] = points[axis, block:stop].max()
+            low = high = points[axis, block]
+            for j in range(block, block + size):
+                low, high = min(low, points[axis, j]), max(high, points[axis, j])
+            box[0, axis], box[1, axis] = low, high
         first = last = 0
-        for i in range(first_row, min(last_row, stop - 1)):
+        for i in range(first_row, min(last_row, block + size - 1)):
             near = far = 0.0
             for axis in range(ndim):
                 below, above = box[0, axis] - points[axis, i], points[axis, i] - box[1, axis]
                 near += max(below, above, 0.0) ** 2
                 far += min(below, above) ** 2
-            reach[0], reach[1] = near * (1.0 - 1e-12), far * (1.0 + 1e-12)
+            near, far = math.sqrt(near) * (1.0 - 1e-12), math.sqrt(far) * (1.0 + 1e-12)
             if sphere > 0.0:
-                to_arcs(reach, sphere)
-            near, far = math.sqrt(reach[0]), math.sqrt(reach[1])
+                near, far = arc(near, sphere), arc(far, sphere)
             if near > edges[bins]:
                 continue
             # Consecutive points are close, so the previous span of bins is nearly right.
@@ -102,23 +111,21 @@ def _pair_sums(
                 last -= 1
             while last < bins and edges[last] < far:
                 last += 1
-            start = max(block, i + 1)
-            size = stop - start
-            distance, terms, usable = work[0, :size], work[1, :size], work[2, :size]
-            squared_distances(points, i, points, start, distance)
-            if sphere > 0.0:
-                to_arcs(distance, sphere)
-            for j in range(size):
-                distance[j] = math.sqrt(distance[j])
-            if cone.size:
-                _keep_cone(points, i, start, cone, distance, terms)
+            _distances(points, i, block, size, cone, sphere, work)
             for c in range(channels.shape[0]):
-                _channel(values, channels[c], i, start, distance, terms, usable)
-                _add_bins(usable, terms, edges, first, last, sums[c])
+                _terms(values, channels, c, i, block, size, work)
+                for b in range(first, last):
+                    _add_bin(work, size, edges[b], edges[b + 1], sums, (c * bins + b) * 3 * W)
     return sums
 
 
 def pair_sums(
     points: Host, values: Host, channels: Host, edges: Host, cone: Host, sphere: float, rows: slice
 ) -> Host:
-    return _pair_sums(points, values, channels, edges, cone, sphere, rows.start, rows.stop)
+    if extra := -points.shape[1] % W:
+        # Fill the last lanes with points that have no value.
+        points = np.hstack([points, points[:, [-1] * extra]])
+        values = np.hstack([values, np.full((len(values), extra), np.nan)])
+    points, values = np.ascontiguousarray(points), np.ascontiguousarray(values)
+    sums = _pair_sums(points, values, channels, edges, cone, sphere, rows.start, rows.stop)
+    return sums.sum(axis=3).transpose(0, 2, 1)

@@ -112,15 +112,13 @@ def add_profile(term: Host, table: Host, square: Host, scale: float, out: Host) 
             out[j] += a * (near if u2 < 1.0 else tail * left * left * left / u)
 
 
-@exact
-def to_arcs(square: Host, radius: float) -> None:
-    """Turn squared chords of a sphere into squared arcs."""
-    for j in range(square.size):
-        square[j] = (2.0 * radius * math.asin(min(0.5 * math.sqrt(square[j]) / radius, 1.0))) ** 2
+@inline
+def arc(chord: float, radius: float) -> float:
+    return 2.0 * radius * math.asin(min(0.5 * chord / radius, 1.0))
 
 
 @inline
-def squared_distances(a: Host, i: int, b: Host, start: int, square: Host) -> None:
+def _squared_distances(a: Host, i: int, b: Host, start: int, square: Host) -> None:
     """Fill `square` from point i of `a` to the points of `b` from `start` on."""
     ndim = a.shape[0]
     x, xs = a[0, i], b[0, start:]
@@ -153,9 +151,10 @@ def _stretched(term: Host, a: Host, i: int, b: Host, start: int, work: Host, squ
 @exact
 def _span(radial: Radial, a: Host, i: int, b: Host, start: int, work: Host, out: Host) -> None:
     square = work[0, : out.size]
-    squared_distances(a, i, b, start, square)
+    _squared_distances(a, i, b, start, square)
     if radial.sphere > 0.0:
-        to_arcs(square, radial.sphere)
+        for j in range(square.size):
+            square[j] = arc(math.sqrt(square[j]), radial.sphere) ** 2
     out[:] = 0.0
     for t in range(radial.terms.shape[0]):
         term = radial.terms[t]
@@ -182,8 +181,29 @@ def _dot(x: Host, y: Host) -> float:
     return total
 
 
-@exact
+@summing
+def _multiquadric_product(term: Host, a: Host, b: Host, w: Host, out: Host) -> None:
+    """In one loop the square root hides all the other work, which halves the time."""
+    xs, ys, scale = b[0], b[1], term[SCALE]
+    for i in range(a.shape[1]):
+        x, y, total = a[0, i], a[1, i], 0.0
+        for j in range(w.size):
+            dx, dy = xs[j] - x, ys[j] - y
+            total += w[j] * math.sqrt(1.0 + scale * (dx * dx + dy * dy))
+        out[i, 0] = term[AMPLITUDE] * total
+
+
 def radial_product(radial: Radial, a: Host, b: Host, w: Host, out: Host) -> None:
+    terms = radial.terms
+    plain = (len(terms), len(a), len(w), radial.sphere) == (1, 2, 1, 0) and terms[0, SCALE] > 0
+    if plain and terms[0, CODE] == Profile.MULTIQUADRIC:
+        _multiquadric_product(terms[0], a, b, w[0], out)
+    else:
+        _product(radial, a, b, w, out)
+
+
+@exact
+def _product(radial: Radial, a: Host, b: Host, w: Host, out: Host) -> None:
     work, buffer = np.empty((3, _SPAN)), np.empty(_SPAN)
     out[:] = 0.0
     for start in range(0, b.shape[1], _SPAN):

@@ -31,7 +31,9 @@ def _peak(x: Host, work: Host) -> float:
         size = magnitude(load(x, t))
         top = select(size > top, size, top)
     store(work, 0, top)
-    peak = work.max()
+    peak = 0.0
+    for lane in range(WIDTH):
+        peak = max(peak, work[lane])
     for t in range(whole, x.size):
         peak = max(peak, abs(x[t]))
     return peak

@@ -54,8 +54,8 @@ def plan(count: int, item_bytes: int, batch: int | None, limit: int | None) -> t
     # Equal tiles, the same number for each thread.
     tiles = -(-count // (size * workers)) * workers
     size = -(-count // tiles)
-    if size > 8:
-        size = min(size + -size % 4, most)  # pocketfft transforms rows four at a time
+    if size > 2:
+        size = min(size + -size % 8, most)  # kernels take series eight at a time
     return size, workers
 
 

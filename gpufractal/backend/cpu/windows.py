@@ -11,6 +11,7 @@ import numpy as np
 from gpufractal.backend.cpu.jit import exact, inline
 from gpufractal.backend.cpu.lanes import WIDTH as W
 from gpufractal.backend.cpu.lanes import floor, fma, load, select, spread, sqrt, store
+from gpufractal.backend.cpu.shuffle import to_lanes, work_array
 from gpufractal.backend.cpu.vector_math import log
 from gpufractal.backend.protocol import Host
 from gpufractal.backend.windows import UNIT_HEIGHT, Statistic
@@ -131,17 +132,10 @@ def _to_unit_height(path: Host) -> None:
 def window_statistics(x: Host, integrate: bool, statistic: int, scales: Host, out: Host) -> None:
     rows, n = x.shape
     steps = n if integrate else n - 1
-    path, found = np.empty((steps + 1) * W), np.empty(W)
-    samples = path[(steps + 1 - n) * W :].reshape(n, W)
+    path, found = work_array((steps + 1) * W), np.empty(W)
+    samples = path[(steps + 1 - n) * W :]
     for first in range(0, rows, W):
-        for start in range(0, n, 256):
-            for lane in range(W):
-                source, target = (
-                    x[min(first + lane, rows - 1), start : start + 256],
-                    samples[start:],
-                )
-                for t in range(source.size):
-                    target[t, lane] = source[t]
+        to_lanes(x, first, samples)
         if integrate:
             running = spread(0.0)
             store(path, 0, running)

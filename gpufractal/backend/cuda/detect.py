@@ -1,7 +1,9 @@
 """Finding the GPUs that work, lazily, and saying why the others do not."""
 
+import ctypes
 import functools
 import os
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -96,7 +98,7 @@ def attempt(index: int) -> Backend | str:
     try:
         return _open(index)
     except MemoryError:
-        return f"cuda:{index} is busy or has no free memory; stop the programs that nvidia-smi lists on it"
+        return f"cuda:{index} is busy or full; stop the programs that nvidia-smi lists on it"
 
 
 def _candidates() -> Iterator[Backend | str]:
@@ -138,8 +140,19 @@ def _report_fallback(problem: str) -> None:
         )
 
 
+@functools.cache
+def _surely_no_gpu() -> bool:
+    try:
+        ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1")
+    except OSError:
+        return not hardware_present()
+    return False
+
+
 def automatic() -> Backend | None:
     """Return a working GPU, if any. An unusable one is reported once."""
+    if "cupy" not in sys.modules and _surely_no_gpu():
+        return None  # without the cost of importing CuPy
     outcome = _first_working()
     if isinstance(outcome, str):
         _report_fallback(outcome)

@@ -121,8 +121,13 @@ class CudaBackend:
     def rfft(self, x: Array, scratch: Scratch) -> Array:
         return self.xp.ascontiguousarray(self.xp.fft.rfft(x, norm="ortho"))
 
-    def irfft(self, z: Array, n: int, scratch: Scratch) -> Array:
-        return self.xp.ascontiguousarray(self.xp.fft.irfft(z, n, norm="ortho"))
+    def irfft(self, z: Array, n: int, scratch: Scratch, keep: int | None = None) -> Array:
+        return self.xp.ascontiguousarray(self.xp.fft.irfft(z, n, norm="ortho"))[..., :keep]
+
+    def binned_spectra(
+        self, x: Array, window: Array, step: int, pattern: Array, edges: Array
+    ) -> tuple[Array, Array] | None:
+        return None  # cuFFT takes the whole tile at once
 
     def fft(self, z: Array, axis: int, *, inverse: bool = False) -> Array:
         transform = self.xp.fft.ifft if inverse else self.xp.fft.fft

@@ -1,0 +1,166 @@
+"""The accuracy tables of the docs: `python -m bench.accuracy`, or name some of its functions."""
+
+import os
+import sys
+import warnings
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import gpufractal as gf
+from bench.harness import Race, measure
+from tests.aquifer import manufactured as exact
+
+Rows = Iterator[list[Any]]
+
+
+def hurst() -> Rows:
+    yield [
+        "Method",
+        "Worst bias",
+        "RMSE",
+        "Coverage",
+        "Textbook: worst bias, noise",
+        "motion",
+        "Time per series",
+    ]
+    options = {
+        "lengths": [1024],
+        "hursts": np.arange(1, 10) / 10,
+        "methods": gf.hurst.METHODS,
+        "rng": 1,
+    }
+    debiased, textbook = (
+        gf.run_experiment(**options, size=2000),
+        gf.run_experiment(**options, size=200, debias=False),
+    )
+    x = gf.fgn(4096, 0.7, size=1024, rng=1)
+    for method in gf.hurst.METHODS:
+        own, plain = (results.sel({"method": method}) for results in (debiased, textbook))
+        seconds = measure(Race(partial(gf.estimate_hurst, x, method=method, kind="fgn")), 0.3)[
+            "seconds"
+        ]
+        yield [
+            f"`{method}`",
+            f"{abs(own.bias).max():.3f}",
+            f"{(own.rmse**2).mean() ** 0.5:.3f}",
+            f"{100 * own.coverage.min():.0f}-{own.coverage.max():.0%}",
+            *(f"{abs(plain.bias.sel(kind=kind)).max():.2f}" for kind in ("fgn", "fbm")),
+            f"{1e6 * seconds / len(x):.0f} µs",
+        ]
+
+
+def generators() -> Rows:
+    yield ["Method", "Shape", "H", "Lag 1", "Lag 4", "n / 8", "n / 2"]
+    for method in ("spectral", "random-additions"):
+        for shape, size in (((1024,), 4000), ((128, 128), 400), ((32, 32, 32), 400)):
+            for h in (0.25, 0.8):
+                draw = partial(gf.fbm_field, shape) if len(shape) > 1 else partial(gf.fbm, shape[0])
+                z, lags = (
+                    draw(h, size=size, method=method, rng=1),
+                    (1, 4, shape[0] // 8, shape[0] // 2),
+                )
+                ratios = (np.mean((z[:, k:] - z[:, :-k]) ** 2) / k ** (2 * h) for k in lags)
+                yield [
+                    method,
+                    " x ".join(map(str, shape)),
+                    h,
+                    *(f"{ratio:.2f}" for ratio in ratios),
+                ]
+
+
+def multifractal() -> Rows:
+    import scaleinvariance
+
+    yield ["Fields", "alpha, C1, H", "Error in alpha", "in C1", "in H"]
+    for source in ("continuous", "discrete", "scaleinvariance 0.14"):
+        for truth in ((1.8, 0.1, 0.0), (1.3, 0.15, 0.0), (1.8, 0.1, 0.4), (1.3, 0.15, 0.4)):
+            if source.startswith("scale"):
+                noise = partial(scaleinvariance.FIF_ND, (256, 256), *truth, periodic=True)
+                fields = np.array([noise() for _ in range(64)])
+            else:
+                fields = gf.multifractal.Universal(*truth).simulate(
+                    (256, 256), size=64, method=source, rng=1
+                )
+            found = gf.multifractal.fit_universal(fields, ndim=2, conservative=not truth[2])
+            alpha, c1, h = np.subtract([found.alpha, found.c1, found.hurst], truth)
+            yield [
+                source,
+                ", ".join(f"{x:g}" for x in truth),
+                f"{alpha:+.2f}",
+                f"{c1:+.3f}",
+                f"{h:+.2f}" * bool(truth[2]),
+            ]
+
+
+def _brier(points: Any, values: Any, covariate: Any, folds: int) -> list[str]:
+    """Score each fold from the rest, with the covariate known at every site."""
+    thresholds, errors = np.quantile(values, [0.25, 0.5, 0.75]), np.zeros(3)
+    fold = np.random.default_rng(1).permutation(len(values)) % folds
+    for held in (fold == k for k in range(folds)):
+        sources = [
+            gf.soft.Covariates(points, covariate, regression=kind)
+            for kind in ("logistic", "linear")
+        ]
+        for column, source in enumerate([None, *sources]):
+            kriging = gf.IndicatorKriging(thresholds).fit(points[~held], values[~held], source)
+            errors[column] += np.sum(
+                (kriging.predict(points[held]).cdf - (values[held, None] <= thresholds)) ** 2
+            )
+    return [f"{error / (3 * len(values)):.3f}" for error in errors]
+
+
+def soft() -> Rows:
+    yield ["Data", "Hard data alone", "With logistic", "With linear"]
+    grid = gf.Grid((100, 100))
+    truth, other = gf.gaussian_field(gf.models.Exponential(1, 8), grid, size=2, rng=1).reshape(
+        2, -1
+    )
+    sites = np.random.default_rng(1).choice(grid.size, 300, replace=False)
+    yield [
+        "Synthetic, correlation 0.89",
+        *_brier(grid.points[sites], truth[sites], (truth + other / 2)[sites], 10),
+    ]
+    if folder := os.environ.get("GPUFRACTAL_TEST_DATA"):
+        meuse = gf.io.read_points(Path(folder, "meuse", "meuse.csv"), values=["zinc", "dist"])
+        zinc, distance = meuse.values.T
+        yield [
+            "Meuse zinc, root distance to the river",
+            *_brier(meuse.points, np.log(zinc), np.sqrt(distance), 10),
+        ]
+
+
+def aquifer() -> Rows:
+    yield ["Noise in the heads", "Smoothing", "Median error in K", "in porosity"]
+    grid = exact.grid(13, 13)
+    truth, sources = np.array(exact.truth(grid)), exact.conditions(grid)[2]
+    for noise, smoothing in ((0, 0), (0.01, 0), (0.01, "auto"), (0.1, 0), (0.1, "auto")):
+        errors = []
+        for seed in range(10):
+            wells = exact.wells(seed)
+            heads = exact.head(*wells.T, exact.TIMES[:, None]) + np.random.default_rng(seed).normal(
+                0, noise, (6, 34)
+            )
+            options = {"anchor": (6, 6), "conductivity": truth[0, 6, 6], "smoothing": smoothing}
+            found = gf.aquifer.identify_from_wells(
+                grid, wells, exact.TIMES, heads, recharge=sources, **options
+            )
+            errors.append(np.abs([found.conductivity, found.porosity] / truth - 1))
+        yield [
+            f"{100 * noise:g} cm",
+            smoothing or "none",
+            *(f"{x:.2%}" for x in np.median(errors, axis=(0, 2, 3))),
+        ]
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    for build in (hurst, generators, multifractal, soft, aquifer):
+        if build.__name__ in sys.argv[1:] or not sys.argv[1:]:
+            header, *rows = build()
+            for row in (header, ["---"] * len(header), *rows):
+                print(f"| {' | '.join(map(str, row))} |")
+            print(flush=True)

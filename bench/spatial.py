@@ -1,0 +1,168 @@
+"""Interpolation, variograms and simulation."""
+
+import shutil
+import subprocess
+import tempfile
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import gpufractal as gf
+from bench.harness import Contender, Race
+from gpufractal.backend import place
+
+MODEL = gf.models.Spherical(1.0, 0.3, nugget=0.05)
+
+
+def survey(count: int, targets: int = 1) -> tuple[Any, Any, Any]:
+    rng = np.random.default_rng(1)
+    points = rng.random((count, 2))
+    values = np.sin(6 * points[:, 0]) * np.cos(4 * points[:, 1]) + 0.2 * rng.normal(size=count)
+    return points, values, rng.random((targets, 2))
+
+
+def gemm(flops: float) -> Contender:
+    """The time of this many operations at the rate of a large matrix product."""
+    backend = place(None).backend
+    with backend.activate():
+        a, out = backend.xp.ones((2000, 2000)), backend.xp.empty((2000, 2000))
+
+    def run() -> None:
+        with backend.activate():
+            backend.xp.matmul(a, a, out=out)
+
+    return Contender(run, flops / (2 * 2000**3))
+
+
+def gstat(task: str, points: Any, values: Any, targets: Any, factor: float = 1.0) -> Contender:
+    if shutil.which("Rscript") is None:
+        raise FileNotFoundError("Rscript")
+
+    def run() -> float:
+        with tempfile.TemporaryDirectory() as folder:
+            files = Path(folder, "data"), Path(folder, "targets")
+            np.column_stack([points, values]).tofile(files[0])
+            targets.tofile(files[1])
+            return float(
+                subprocess.check_output(
+                    ["Rscript", Path(__file__).with_name("gstat.R"), task, *files]
+                )
+            )
+
+    return Contender(run, factor, own_clock=True)
+
+
+def _gstools_model() -> Any:
+    import gstools
+
+    return gstools.Spherical(dim=2, var=1.0, len_scale=0.3, nugget=0.05)
+
+
+def _pykrige(points: Any, values: Any) -> Any:
+    from pykrige import OrdinaryKriging
+
+    parameters = {"psill": 1.0, "range": 0.3, "nugget": 0.05}
+    return OrdinaryKriging(*points.T, values, "spherical", parameters)
+
+
+def rbf(scale: int) -> Race:
+    points, values, targets = survey(4000, 100_000 * scale)
+    options = {"kernel": "multiquadric", "epsilon": 60.0}
+
+    def peer() -> Contender:
+        from scipy.interpolate import RBFInterpolator
+
+        return Contender(lambda: RBFInterpolator(points, values, **options)(targets))
+
+    return Race(
+        lambda: gf.RBFInterpolator(points, values, **options)(targets),
+        {"SciPy": peer},
+        gemm(4000**3 / 3),
+    )
+
+
+def kriging(scale: int) -> Race:
+    points, values, targets = survey(2000, 40_000 * scale)
+
+    def ours() -> Any:
+        return gf.Kriging(MODEL).fit(points, values).predict(targets, return_variance=True)
+
+    def peer() -> Contender:
+        _pykrige(points[:9], values[:9])
+        return Contender(
+            lambda: _pykrige(points, values).execute("points", *targets.T, backend="vectorized")
+        )
+
+    return Race(ours, {"PyKrige": peer}, gemm(2000**3 / 3 + 2000**2 * len(targets)))
+
+
+def variogram(scale: int) -> Race:
+    points, values, targets = survey(round(20_000 * scale**0.5))
+
+    def gstools() -> Contender:
+        import gstools
+
+        edges, part = np.linspace(0, 0.5, 21), len(points) // 3
+        return Contender(partial(gstools.vario_estimate, points[:part].T, values[:part], edges), 9)
+
+    peers = {"gstat": partial(gstat, "variogram", points, values, targets), "GSTools": gstools}
+    return Race(partial(gf.empirical_variogram, points, values, bins=20, max_lag=0.5), peers)
+
+
+def local(scale: int) -> Race:
+    points, values, targets = survey(100_000 * scale, 100_000 * scale)
+
+    def ours() -> Any:
+        return (
+            gf.Kriging(MODEL, neighbors=32)
+            .fit(points, values)
+            .predict(targets, return_variance=True)
+        )
+
+    def pykrige() -> Contender:
+        # It holds all pairs of data even for local kriging, so it gets a fiftieth of the job.
+        few = points[:2000], values[:2000]
+        _pykrige(*few)
+        options = {"backend": "C", "n_closest_points": 32}
+        return Contender(
+            lambda: _pykrige(*few).execute("points", *targets[:2000].T, **options),
+            len(points) / 2000,
+        )
+
+    return Race(
+        ours, {"gstat": partial(gstat, "local", points, values, targets), "PyKrige": pykrige}
+    )
+
+
+def simulation(scale: int) -> Race:
+    points, values, _ = survey(200)
+    grid, size = gf.Grid((128, 128), spacing=1 / 127), 100 * scale
+
+    def gstools() -> Contender:
+        import gstools
+
+        def run() -> None:
+            field = gstools.CondSRF(gstools.krige.Ordinary(_gstools_model(), points.T, values))
+            for seed in range(5):
+                field.structured(grid.axes, seed=seed)
+
+        return Contender(run, size / 5)
+
+    peers = {
+        "gstat": partial(gstat, "simulate", points, values, grid.points, scale),
+        "GSTools": gstools,
+    }
+    return Race(
+        lambda: gf.Kriging(MODEL).fit(points, values).simulate(grid, size=size, rng=1), peers
+    )
+
+
+ROWS = {
+    "Multiquadric, fit 4,000, evaluate 100,000": rbf,
+    "Kriging with variance, 2,000 to 40,000": kriging,
+    "Variogram, 20,000 points, 20 bins": variogram,
+    "Local kriging, 32 neighbours, 100,000 to 100,000": local,
+    "100 conditional simulations, 128 x 128, 200 data": simulation,
+}
