@@ -2,34 +2,18 @@
 
 import argparse
 import json
-import warnings
+import multiprocessing
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
-import gpufractal as gf
-from bench import applications, series, spatial
-from bench.harness import measure, scratch_megabytes
+from bench.rows import CHARTED, ROWS, run_row
 
-SCALED = series.ROWS | spatial.ROWS | applications.ROWS
-ROWS = SCALED | series.VARIANTS | applications.ONCE
 HEADER = "Work", "Time", "Peers", "Over the limit", "Scratch", "One thread", "Ten times the size"
 
 
 def duration(seconds: float) -> str:
     return f"{seconds:.3g} s" if seconds >= 1 else f"{1000 * seconds:.3g} ms"
-
-
-def run_row(name: str, patience: float, full: bool) -> dict[str, Any]:
-    race = ROWS[name](1)
-    result = measure(race, patience) | {"name": name, "scratch": scratch_megabytes(race.ours)}
-    if full and name in SCALED:
-        race.limit = None
-        with gf.config(workers=1):
-            result["one_thread"] = measure(race, patience, peers=False)["seconds"]
-        race = ROWS[name](10)
-        race.limit = None
-        result["tenfold"] = measure(race, patience, peers=False)["seconds"]
-    return result
 
 
 def cells(result: dict[str, Any]) -> list[str]:
@@ -52,7 +36,7 @@ def cells(result: dict[str, Any]) -> list[str]:
 def chart(results: list[dict[str, Any]], path: Path) -> None:
     from matplotlib.figure import Figure
 
-    rows = [r for r in results if r["peers"] and r["name"] in series.ROWS | spatial.ROWS][::-1]
+    rows = [r for r in results if r["peers"] and r["name"] in CHARTED][::-1]
     figure = Figure(figsize=(8.5, 0.3 * len(rows) + 0.9), layout="constrained")
     ax = figure.subplots()
     fastest = [min(row["peers"], key=row["peers"].get) for row in rows]
@@ -76,13 +60,15 @@ def main() -> None:
     parser.add_argument("--json", type=Path, help="save the times here")
     parser.add_argument("--chart", type=Path, help="draw the ratios here")
     arguments = parser.parse_args()
-    warnings.simplefilter("ignore")
     names = [n for n in ROWS if any(word.lower() in n.lower() for word in arguments.words or [""])]
     results = []
     print(f"| {' | '.join(HEADER)} |\n{'|---' * len(HEADER)}|")
-    with gf.config(device=arguments.device):
+    # A process for each row: importing whittlehurst, for one, leaves the BLAS with one thread.
+    spawn = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(1, spawn, max_tasks_per_child=1) as pool:
         for name in names:
-            results.append(run_row(name, arguments.patience, arguments.full))
+            options = arguments.device, arguments.patience, arguments.full
+            results.append(pool.submit(run_row, name, *options).result())
             print(f"| {' | '.join(cells(results[-1]))} |", flush=True)
     if arguments.json:
         arguments.json.write_text(json.dumps(results, indent=1))

@@ -47,15 +47,15 @@ def scratch_megabytes(work: Callable[[], Any]) -> float:
     return (peak - kept) / 1e6
 
 
-def measure(race: Race, patience: float, peers: bool = True) -> dict[str, Any]:
+def measure(race: Race, patience: float, alone: bool = False) -> dict[str, Any]:
     """Return the best time of each contender. All are warm, and take turns to share any noise."""
     contenders, absent = {"ours": Contender(race.ours)}, []
-    for name, build in race.peers.items() if peers else ():
+    for name, build in () if alone else race.peers.items():
         try:
             contenders[name] = build()
         except (ImportError, FileNotFoundError):
             absent.append(name)
-    if race.limit is not None:
+    if race.limit is not None and not alone:
         contenders["limit"] = race.limit
     times: dict[str, list[float]] = {name: [] for name in contenders}
     race.ours()

@@ -165,11 +165,10 @@ class Backend(Protocol):
         item_bytes: int,
         *,
         batch: int | None = None,
-        limit: int | None = None,
     ) -> list[T]:
         """Cut range(count) into tiles and return the results of `work` in order.
 
-        An item needs `item_bytes` of scratch, and a tile holds at most `limit` items. A CPU tile
+        An item needs `item_bytes` of scratch. A CPU tile
         fits the cache, or holds `batch` items where that matters more. `work` may run on several
         threads, and again on part of a tile that ran out of memory, so it must only overwrite its
         own share of any output.

@@ -49,5 +49,7 @@ def between(xp: Any, table: Array, position: Array) -> Array:
     """Interpolate the rows of a table linearly. A position that is NaN gives NaN."""
     below = xp.fmin(xp.fmax(xp.floor(position), 0.0), COUNT - 2.0)
     index, fraction = below.astype(np.int64), position - below
-    low = table[index]
-    return low + (table[index + 1] - low) * fraction.reshape(-1, *[1] * (table.ndim - 1))
+    rows = (table[1:] - table[:-1])[index]
+    rows *= fraction.reshape(-1, *[1] * (table.ndim - 1))
+    rows += table[index]
+    return rows

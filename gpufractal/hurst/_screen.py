@@ -47,14 +47,14 @@ class _Residuals:
 
     def __call__(self, tile: Tile) -> Misfit:
         xp, fit = self._model.backend.xp, self._model.fit(tile)
-        scores = fit.binned * _nodes.between(xp, self._model.inverse, fit.position)
-        scores /= scores.sum(axis=1, keepdims=True)
+        scores = _nodes.between(xp, self._model.inverse, fit.position)
+        scores *= fit.binned
+        scores *= 1.0 / scores.sum(axis=1, keepdims=True)
         xp.sqrt(xp.sqrt(scores, out=scores), out=scores)
         scores *= self._gain
         scores -= self._offset
         peak = scores.max(axis=1)
-        scores *= scores
-        statistic = scores.sum(axis=1) / self._freedom
+        statistic = self._model.backend.inner(scores, scores, -1) / self._freedom
         return Misfit(statistic, (statistic > self._limit) | (peak > _PLAIN_PEAK))
 
 

@@ -51,13 +51,12 @@ class CpuBackend:
         item_bytes: int,
         *,
         batch: int | None = None,
-        limit: int | None = None,
     ) -> list[T]:
         if count == 0:
             return []
         memory.require_item(self, item_bytes)
         return tiles.run(
-            settings.observed(work, count), count, *tiles.plan(count, item_bytes, batch, limit)
+            settings.observed(work, count), count, *tiles.plan(count, item_bytes, batch)
         )
 
     def chunks(self, count: int, item_bytes: int) -> list[slice]:

@@ -44,12 +44,12 @@ def chunks(count: int, item_bytes: int) -> list[slice]:
     return [slice(start, min(start + size, count)) for start in range(0, count, size)]
 
 
-def plan(count: int, item_bytes: int, batch: int | None, limit: int | None) -> tuple[int, int]:
+def plan(count: int, item_bytes: int, batch: int | None) -> tuple[int, int]:
     """Return the items in a tile and the number of threads."""
     affordable = max(1, (settings.current().memory or DEFAULT_BUDGET) // item_bytes)
     useful = max(count // (batch or count), count * item_bytes // _WORTH_A_THREAD)
     workers = max(1, min(settings.worker_count(), affordable, count, useful))
-    most = min(affordable // workers, limit or count)
+    most = min(affordable // workers, count)
     size = min(batch or max(TILE_BYTES // item_bytes, 1), most)
     # Equal tiles, the same number for each thread.
     tiles = -(-count // (size * workers)) * workers

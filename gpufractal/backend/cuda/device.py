@@ -85,14 +85,13 @@ class CudaBackend:
         item_bytes: int,
         *,
         batch: int | None = None,
-        limit: int | None = None,
     ) -> list[T]:
         if count == 0:
             return []
         memory.require_item(self, item_bytes)
         budget = min(settings.current().memory or self.available_memory() // 2, _LARGEST_TILE)
         # CuPy's FFT copies its input and keeps a work area, so a tile needs about twice its arrays.
-        size = min(max(1, budget // (2 * item_bytes)), limit or count)
+        size = min(max(1, budget // (2 * item_bytes)), count)
         work, plans = settings.observed(work, count), self.xp.fft.config.get_plan_cache()
         results: list[T] = []
         start = 0
