@@ -168,10 +168,9 @@ class Backend(Protocol):
     ) -> list[T]:
         """Cut range(count) into tiles and return the results of `work` in order.
 
-        An item needs `item_bytes` of scratch. A CPU tile
-        fits the cache, or holds `batch` items where that matters more. `work` may run on several
-        threads, and again on part of a tile that ran out of memory, so it must only overwrite its
-        own share of any output.
+        An item needs `item_bytes` of scratch. A CPU tile fits the cache, or holds `batch` items
+        where that matters more. `work` may run on several threads, and again on part of a tile that
+        ran out of memory, so it must only overwrite its own share of any output.
         """
 
     def chunks(self, count: int, item_bytes: int) -> list[slice]:

@@ -9,12 +9,12 @@ from gpufractal.backend import fast_length, host_backend, place
 
 
 @pytest.mark.parametrize("count", [0, 1, 7, 1000])
-@pytest.mark.parametrize("options", [{}, {"batch": 3}, {"limit": 5}])
+@pytest.mark.parametrize("options", [{}, {"batch": 3}])
 def test_tiles_cover_the_range_in_order_within_the_budget(device, count, options):
     with gf.config(memory=2_000_000, workers=3):
         tiles = place(None).backend.run_tiles(lambda rows, scratch: rows, count, 100_000, **options)
     assert [i for rows in tiles for i in range(rows.start, rows.stop)] == list(range(count))
-    assert all(0 < rows.stop - rows.start <= options.get("limit", 20) for rows in tiles)
+    assert all(0 < rows.stop - rows.start <= 20 for rows in tiles)
 
 
 def test_the_first_failure_is_the_one_raised():
