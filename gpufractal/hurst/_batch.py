@@ -7,7 +7,7 @@ import numpy as np
 from gpufractal import _checks
 from gpufractal._errors import warn
 from gpufractal.backend import Array, Host, Scratch, place, to_numpy
-from gpufractal.hurst import _nodes
+from gpufractal.hurst import _nodes, _trend
 from gpufractal.hurst._catalogue import Method
 from gpufractal.hurst._estimator import KINDS, Estimator
 from gpufractal.hurst._result import HurstEstimate, ScalingCurve
@@ -22,6 +22,7 @@ _DOUBTS = (
     "the spectrum is plainly not that of fGn or fBm (look for a trend or a cycle, and remove it)",
     "H is at or beyond the edge of (0, 1) (the kind may be wrong, or the series too short)",
     "the variation is close to the rounding of the values (subtract their offset, or use float64)",
+    "it passes for a motion only by its linear trend (remove the trend, or give the kind)",
 )
 
 
@@ -37,6 +38,7 @@ class _Job:
         with backend.activate():
             self.estimators = {k: method.estimator(backend, n, dtype, k) for k in self.kinds}
             self.screen = Screen(backend, method.layout(n), dtype, self.kinds)
+        self.trend = _trend.trend_measure(n, dtype)
         self.first: Estimator = self.estimators[self.kinds[0]]
         self.numbers = self.where.empty((3, batch.count))
         self.flags = np.empty((2 + len(_DOUBTS), batch.count), bool)
@@ -61,6 +63,16 @@ class _Job:
         both = zip(self._of_kind(tile, "fgn"), self._of_kind(tile, "fbm"), strict=True)
         return motion, [xp.where(motion, as_motion, as_noise) for as_noise, as_motion in both]
 
+    def _disguised(self, tile: Tile, motion: Array) -> Array:
+        """Mark noise on a trend that was taken for a motion."""
+        if len(self.kinds) == 1:
+            return self.backend.xp.zeros(len(tile), bool)
+        hurst, stderr = self.screen.as_motion(tile)
+        suspect = motion & (hurst < _trend.HIGHEST_DISGUISE)
+        if not bool(suspect.any()):
+            return suspect
+        return suspect & _trend.too_steep(tile, self.trend, self.batch.length, hurst + stderr)
+
     def work(self, rows: slice, scratch: Scratch) -> None:
         xp, batch = self.backend.xp, self.batch
         tile = Tile(self.backend, scratch, lambda part: batch.rows(self.backend, part), rows)
@@ -71,7 +83,7 @@ class _Job:
         edge = (hurst < _nodes.LOWEST + 1e-9) | (hurst > _nodes.HIGHEST - 1e-9)
         coarse = tile.roughness < _COARSE * batch.epsilon
         flags = self.flags[:, rows] = to_numpy(
-            xp.stack([good, motion, unlike, edge, coarse]) & good
+            xp.stack([good, motion, unlike, edge, coarse, self._disguised(tile, motion)]) & good
         )
         if not (batch.propagate or flags[0].all()):
             bad = int(np.argmin(flags[0]))
@@ -89,6 +101,7 @@ class _Job:
     def run(self, return_curve: bool) -> None:
         batch, scales = self.batch, len(self.first.scales)
         measures = [*self.screen.measures, *self.first.measures]
+        measures += [self.trend] * (len(self.kinds) > 1)
         item_bytes = scratch_bytes(measures, batch.length * batch.dtype.itemsize)
         if return_curve:
             self.curves = self.where.empty((2, batch.count, scales))

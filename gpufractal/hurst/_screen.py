@@ -68,9 +68,11 @@ class Screen:
         self.misfit = {kind: _Residuals(model) for kind, model in self._models.items()}
         self.measures = [measure for model in self._models.values() for measure in model.measures]
 
+    def as_motion(self, tile: Tile) -> tuple[Array, Array]:
+        """Return H and its standard error, were each series a motion."""
+        return tile.once("as motion", lambda: self._models["fbm"](tile)[:2])
+
     def is_motion(self, tile: Tile) -> Array:
-        noise, motion = self._models["fgn"], self._models["fbm"]
-        position = motion.fit(tile).position
-        gain = noise.fit(tile).cost - motion.fit(tile).cost
-        clear = _nodes.hurst_at(tile.backend.xp, position) > _CLEAR * motion.stderr(position)
-        return ((gain > _MARGIN) & clear) | (gain > _OUTRIGHT)
+        gain = self._models["fgn"].fit(tile).cost - self._models["fbm"].fit(tile).cost
+        hurst, stderr = self.as_motion(tile)
+        return ((gain > _MARGIN) & (hurst > _CLEAR * stderr)) | (gain > _OUTRIGHT)

@@ -96,7 +96,8 @@ class Tile(_Memo):
             results = {
                 key: self.backend.xp.empty((len(self), m.width)) for key, m in missing.items()
             }
-            for part in self.backend.chunks(len(self), max(m.item_bytes for m in missing.values())):
+            parts = self.backend.chunks(len(self), max(m.item_bytes for m in missing.values()))
+            for part in parts if self._whole is None else [slice(None)]:
                 chunk = self._chunk(part)
                 for key, measure in missing.items():
                     measure.fill(chunk, results[key][part])

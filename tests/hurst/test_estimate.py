@@ -144,6 +144,25 @@ def test_a_batch_warns_once_about_trends_and_cycles(device, method):
     assert_array_equal(np.flatnonzero(found.doubtful), [3, 7])
 
 
+@pytest.mark.parametrize("hurst", [0.6, 0.8])
+def test_noise_on_a_trend_does_not_pass_for_a_motion(device, hurst):
+    line = np.linspace(0, 12, 1024)
+    x = np.vstack([gf.fgn(1024, hurst, size=20, rng=2) + line, gf.fbm(1024, 0.1, size=200, rng=3)])
+    with pytest.warns(gf.AccuracyWarning, match="linear trend"):
+        found = gf.estimate_hurst(x)
+    assert_array_equal(np.flatnonzero(found.doubtful), range(20))
+    assert not gf.estimate_hurst(x[20:] + line, kind="fbm").doubtful.any()
+
+
+@pytest.mark.parametrize("method", ["whittle", "dfa", "cwt-morlet"])
+def test_a_later_pass_may_want_smaller_chunks_than_the_first(method):
+    x = gf.fbm(1024, 0.15, size=320, rng=1, device="cpu")
+    with gf.config(device="cpu", workers=1):
+        whole = gf.estimate_hurst(x, method=method).hurst
+        for rows in range(40, 320, 24):
+            assert_allclose(gf.estimate_hurst(x[:rows], method=method).hurst, whole[:rows])
+
+
 def test_warns_at_the_edge_and_near_rounding(device):
     with pytest.warns(gf.AccuracyWarning, match="edge"):
         gf.estimate_hurst(gf.fbm(1024, 0.5, rng=6), kind="fgn")
