@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from gpufractal.io import Series
 
 _MOST_DRAWN = 6
+_LIKE_NOISE = 0.2
 Found = list[tuple[Path, "Series"]]
 
 
@@ -56,6 +57,12 @@ def _estimates(
                     key: getattr(batch, key)[row].item()
                     for key in ("hurst", "stderr", "kind", "dimension", "doubtful")
                 }
+                doubt = options["kind"] == "auto" and fields["kind"] == "fbm"
+                if doubt and fields["hurst"] < _LIKE_NOISE and not fields["doubtful"]:
+                    tell(
+                        f"Note: {path.name}: column {series.name!r}: noise with a weak trend or "
+                        "cycle also looks like a motion with so low an H. See --plot and --kind."
+                    )
                 yield (
                     number,
                     {

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 MOST_NODES = 100_000_000
 MOST_GLOBAL, USUAL_NEIGHBOURS = 5000, 32
+_MISMATCH = 5.0
 _FAMILIES = ("spherical", "exponential", "gaussian", "matern", "power", "nugget")
 
 
@@ -66,6 +67,18 @@ class Survey:
         return data.points, np.log(data.values), f"ln {data.names[-1]}"
 
 
+def _compare(model: "Model", empirical: "EmpiricalVariogram", file: Path) -> None:
+    """Warn of a saved model on another scale than the data, as when --log is forgotten."""
+    paired = empirical.counts > 0
+    measured = empirical.semivariance[paired].sum()
+    modelled = model.variogram(empirical.lags[paired]).sum()
+    if measured > 0 and not measured / _MISMATCH < modelled < measured * _MISMATCH:
+        tell(
+            f"Warning: the variogram in {file} is {modelled / measured:.2g} times that of the "
+            "data, and so are the variances. Check the column, its units and --log."
+        )
+
+
 @dataclass
 class Modelling:
     model: Annotated[str, Option(help=f"auto, {', '.join(_FAMILIES)}, or a saved .json model.")] = (
@@ -89,6 +102,9 @@ class Modelling:
             model = gf.models.load(self.file)
             if not isinstance(model, gf.models.Model):
                 raise ValueError(f"{self.file} holds a model of several variables")
+            if self.nugget is not None:
+                raise ValueError(f"--nugget applies to a fit, and {self.file} is used as it is")
+            _compare(model, empirical, self.file)
         else:
             name = _checks.choice("model", self.model.lower(), ("auto", *_FAMILIES))
             usual = (

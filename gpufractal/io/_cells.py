@@ -34,8 +34,10 @@ def _number(decimal: str, thousands: str) -> re.Pattern[str]:
 NUMBER = {".": _number(".", ","), ",": _number(",", ".")}
 DATE = re.compile(
     r"(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d{4}[-/]\d\d|\d\d?[-/.]\d\d?[-/.]\d\d(?:\d\d)?"
-    r"|(?:\d\d?(?: de |[-/ ]))?[^\W\d]{3,10}\.?(?: de |[-/ ])(?:\d\d?,? )?\d\d(?:\d\d)?)"
-    r"(?:[ T]\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[aApP][mM])? ?(?:Z|[+-]\d\d:?\d\d)?)?"
+    r"|(?:\d\d?(?: de |[-/ ]))?[^\W\d]{3,10}\.?(?: de |[-/ ])(?:\d\d?,? )?\d\d(?:\d\d)?"
+    r"|\d\d?[A-Za-z]{3}\d{4})"
+    r"(?:[ T]\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[aApP]\.? ?[mM]\.?)?"
+    r" ?(?:Z|UTC|GMT|[+-]\d\d:?\d\d)?)?"
 )
 _PLAIN = str.maketrans("\u2212\u2019", "-'", "\ufeff\u200b")
 

@@ -29,6 +29,8 @@ def _day_comes_first(text: pd.Series, parts: pd.DataFrame) -> bool:
 
 def parse_dates(text: pd.Series, day_first: bool | None) -> pd.Series:
     """Parse tidy text, with None for missing. What is no date becomes NaT."""
+    text = text.str.replace(r"(?i)(?<=\d) ?([ap])\.? ?m\b\.?", r" \1m", regex=True)
+    text = text.str.replace(r" ?(UTC|GMT)$", "Z", regex=True)
     parts = text.str.extract(f"^{_NUMERIC.pattern}")
     if parts[0].notna().any():
         day_first = _day_comes_first(text, parts) if day_first is None else day_first
@@ -44,3 +46,14 @@ def parse_dates(text: pd.Series, day_first: bool | None) -> pd.Series:
         text = text.str.replace(r"^([a-z]{3})[-/ ](\d\d)$", r"1 \1 \2", regex=True)
         dates = pd.to_datetime(text, format="mixed", errors="coerce", utc=True)
     return dates.dt.tz_localize(None)
+
+
+def parse_bound(bound: object, day_first: bool | None, last: bool) -> pd.Timestamp:
+    """Return the first or the last instant of a year, month, day or time."""
+    text = str(bound).strip()
+    if re.fullmatch(r"\d{4}(-\d\d)?", text):
+        return pd.Period(text).end_time if last else pd.Period(text).start_time
+    instant = parse_dates(pd.Series([text], dtype=object), day_first).iloc[0]
+    if pd.isna(instant):
+        raise ValueError(f"{text!r} is not a date. Write the range's ends like 2024-01-31.")
+    return instant.to_period("D").end_time if last and ":" not in text else instant

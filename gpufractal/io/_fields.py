@@ -9,9 +9,10 @@ from gpufractal import _checks
 from gpufractal._extras import optional
 from gpufractal.backend import Host
 from gpufractal.io import _binary
+from gpufractal.io._nulls import without_nulls
 from gpufractal.io._options import ReadOptions, require_room
 from gpufractal.io._series import read_series
-from gpufractal.io._table import naming, without_nulls
+from gpufractal.io._table import naming
 
 
 def read_field(

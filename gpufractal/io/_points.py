@@ -9,6 +9,7 @@ import numpy as np
 
 from gpufractal._errors import warn
 from gpufractal.backend import Host
+from gpufractal.io._nulls import report_isolated
 from gpufractal.io._options import ReadOptions
 from gpufractal.io._table import Table
 
@@ -75,6 +76,8 @@ def read_points(
             UserWarning,
         )
     data = data[complete]
+    for name, column in zip(names[ndim:], data.T[ndim:], strict=True):
+        report_isolated(column, f"{table.path.name}: column {name!r}", options)
     if not geographic and _look_like_degrees(data[:, :ndim], names):
         warn(
             f"{table.path.name}: the coordinates look like degrees, but distances are measured as "

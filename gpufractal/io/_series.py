@@ -11,11 +11,14 @@ import pandas as pd
 
 from gpufractal._errors import warn
 from gpufractal.backend import Host
+from gpufractal.io._dates import parse_bound
+from gpufractal.io._nulls import report_isolated
 from gpufractal.io._options import ReadOptions
 from gpufractal.io._table import Table, naming
 
 _INDEX_NAME = re.compile(
-    r"(dept|depth|md|prof|profundidad|time|tiempo|date|fecha|year|a[nñ]o)\b.*", re.IGNORECASE
+    r"(dept|depth|md|prof|profundidad|time|tiempo|date|fecha|year|a[nñ]o)(_[a-z]{1,4})?\b.*",
+    re.IGNORECASE,
 )
 _UNEVEN = 0.125  # of a step: enough for calendar months, and for depths that were rounded
 
@@ -44,14 +47,32 @@ def _find_index(table: Table, wanted: list[int]) -> int | None:
         even = np.isclose(steps, np.median(steps), rtol=1e-3, atol=0) & (steps != 0)
         if table.path.suffix.lower() == ".las" or even.sum() > 0.8 * len(steps):
             return 0
+    for k in others:
+        if _INDEX_NAME.fullmatch(table.names[k]):
+            warn(
+                f"{table.path.name}: column {table.names[k]!r} holds neither dates nor numbers, so "
+                "gaps cannot be seen, and the rows are taken as evenly spaced. Write dates like "
+                "2024-01-31, or pass index=False.",
+                UserWarning,
+            )
     return None
+
+
+def _index_values(table: Table, k: int) -> Host:
+    """Return a column of positions, with numbers such as 20240131 as dates."""
+    values = table.values(k, dates=True)
+    if values.dtype.kind == "f" and ((values > 1.5e7) & (values < 2.3e7) & (values % 1 == 0)).all():
+        dates = pd.to_datetime(values.astype(int).astype(str), format="%Y%m%d", errors="coerce")
+        if not dates.hasnans:
+            return dates.to_numpy()
+    return values
 
 
 def _spell(position: Any) -> str:
     return (
         str(pd.Timestamp(position)).removesuffix(" 00:00:00")
         if isinstance(position, np.datetime64)
-        else f"{position:g}"
+        else f"{position:.10g}"
     )
 
 
@@ -88,15 +109,18 @@ class SeriesTable:
         ]
         if not self.columns:
             raise ValueError(f"{table.path.name} has no column of numbers to analyse")
+        self._options = options
         self._index_name = "row" if at is None else table.names[at]
-        self._index = np.arange(1.0, len(table) + 1) if at is None else table.values(at, dates=True)
+        self._index = np.arange(1.0, len(table) + 1) if at is None else _index_values(table, at)
         self._inside = np.ones(len(table), bool)
         for bound, compare in zip(between, (np.greater_equal, np.less_equal), strict=True):
             if bound is not None:
-                dated = self._index.dtype.kind == "M"
-                self._inside &= compare(
-                    self._index, pd.Timestamp(str(bound)).to_numpy() if dated else float(bound)
-                )
+                if self._index.dtype.kind == "M":
+                    last = compare is np.less_equal
+                    end = parse_bound(bound, options.get("day_first"), last).floor("us")
+                    self._inside &= compare(self._index, end.as_unit("us").to_numpy())
+                else:
+                    self._inside &= compare(self._index, float(bound))
 
     def series(self, k: int, longest_run: bool) -> Series:
         name, values, index = (
@@ -112,6 +136,11 @@ class SeriesTable:
                 )
             steps = np.diff(index[present]).astype(float)
             usual = np.median(steps / np.diff(present))
+            if usual == 0:
+                raise ValueError(
+                    f"The values of {self._index_name} repeat, so they do not place the rows. If "
+                    "the rows are one evenly spaced series, pass index=False."
+                )
             skipped = np.diff(present) > 1
             breaks = np.flatnonzero(skipped | ~(np.abs(steps - usual) < _UNEVEN * abs(usual)))
             if breaks.size and not longest_run:
@@ -138,6 +167,7 @@ class SeriesTable:
                 f"rows, {self._index_name} {_spell(index[run[0]])} to {_spell(index[run[-1]])}.",
                 UserWarning,
             )
+        report_isolated(values[run], f"{self.table.path.name}: column {name!r}", self._options)
         return Series(name, values[run], index[run], self._index_name)
 
 
@@ -159,7 +189,7 @@ def read_series(
     index : str or bool
         The column of depths or times. True looks for one, and False takes the rows as they come.
     between : (low, high)
-        Keep this range of the index; either end may be None.
+        Keep this range of the index; either end may be None. A year, month or day counts whole.
     longest_run : bool
         Take the longest stretch with no gap or uneven step, instead of refusing the series.
     """

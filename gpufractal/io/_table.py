@@ -18,10 +18,9 @@ from gpufractal.backend import Host
 from gpufractal.io import _binary, _cells
 from gpufractal.io._dates import AmbiguityError, parse_dates
 from gpufractal.io._layout import is_comment
+from gpufractal.io._nulls import without_nulls
 from gpufractal.io._options import ReadOptions
 from gpufractal.io._text import read_text
-
-_SENTINELS = (-999.25, -999.0, -9999.0, -99999.0)
 
 
 @contextmanager
@@ -36,21 +35,6 @@ def naming(path: Path) -> Iterator[None]:
 def _key(name: str) -> str:
     letters = unicodedata.normalize("NFKD", name.casefold())
     return "".join(c for c in letters if not unicodedata.combining(c) and c not in " _\t")
-
-
-def without_nulls(values: Host, what: str, options: ReadOptions) -> Host:
-    """Make the declared nulls NaN, and refuse the customary ones that were not declared."""
-    if nulls := options.get("nulls"):
-        values = np.where(np.isin(values, nulls), np.nan, values)
-    suspect = not options.get("keep_sentinels") and (values <= max(_SENTINELS)).any()
-    if suspect and (found := np.isin(values, _SENTINELS)).any():
-        value = values[found][0]
-        raise ValueError(
-            f"{what} holds {value:g} {np.sum(values == value)} times, first in data row "
-            f"{np.argwhere(found)[0, 0] + 1}. If it means missing, pass nulls=[{value:g}]; if it "
-            "is data, keep_sentinels=True."
-        )
-    return values
 
 
 class Table:

@@ -281,3 +281,16 @@ def test_a_mistake_is_one_clear_line(run, survey, cpu, line, status, message):
     assert (out, err.count("\n")) == ("", 1)
     assert err.startswith("Error: ")
     assert message in err
+
+
+def test_a_saved_model_is_checked_against_the_data(run, survey):
+    gf.models.save(gf.models.Spherical(1000, 300), "m.json")
+    line = "krige soil.csv --value $zinc_$ --log --model m.json --cells 5"
+    assert "times that of the data" in run(line)[1]
+    assert "--nugget applies to a fit" in run(line, "--nugget", 1, status=1)[1]
+
+
+def test_a_motion_near_zero_gets_a_note(run):
+    np.savetxt("x.txt", gf.fbm(2048, 0.08, rng=1))
+    assert "weak trend" in run("hurst x.txt")[1]
+    assert "weak trend" not in run("hurst x.txt --kind fbm")[1]

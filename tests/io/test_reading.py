@@ -213,3 +213,59 @@ def test_an_input_that_cannot_fit_is_refused_unread(tmp_path, monkeypatch):
     for read, name in ((read_table, "huge.csv"), (read_field, "huge.npy")):
         with pytest.raises(MemoryError, match="split the file"):
             read(tmp_path / name)
+
+
+DAYS = pd.date_range("2020-01-01", periods=800)
+
+
+def daily(spelling, days=DAYS, name="date"):
+    return f"{name},q\n" + "".join(f"{day:{spelling}},{k % 7}\n" for k, day in enumerate(days))
+
+
+@pytest.mark.parametrize(
+    "spelling", ["%Y-%m-%d 00:00:00 UTC", "%d/%m/%Y 12:00:00 a. m.", "%d%b%Y", "%Y%m%d"]
+)
+def test_a_gap_shows_in_any_spelling_of_dates(saved, spelling):
+    assert_array_equal(read_series(saved(daily(spelling)))[0].index, DAYS)
+    with pytest.raises(ValueError, match="between date 2020-01-20 and 2020-01-22"):
+        read_series(saved(daily(spelling, DAYS.delete(20))))
+
+
+def test_an_index_that_cannot_place_the_rows(saved):
+    with pytest.warns(UserWarning, match="gaps cannot be seen"):
+        read_series(saved(daily("d%jy%Y")))
+    with pytest.raises(ValueError, match="year repeat.*index=False"):
+        read_series(saved(daily("%Y", name="year")))
+    with pytest.raises(ValueError, match="between time_s 2 and 9"):
+        read_series(saved("q,time_s\n5,0\n7,1\n6,2\n8,9\n"), "q")
+
+
+@pytest.mark.parametrize(
+    ("between", "first", "last"),
+    [
+        (("01/06/2020", "01/12/2021"), "2020-06-01", "2021-12-01"),
+        ((2021, 2021), "2021-01-01", "2021-12-31"),
+        ((None, "2020-02"), "2020-01-01", "2020-02-29"),
+    ],
+)
+def test_a_range_is_read_as_the_dates_are(saved, between, first, last):
+    (series,) = read_series(saved(daily("%d/%m/%Y")), between=between, day_first=True)
+    assert_array_equal(series.index, pd.date_range(first, last))
+
+
+def test_an_ambiguous_range_is_refused(saved):
+    with pytest.raises(ValueError, match="day first or month"):
+        read_series(saved(daily("%Y-%m-%d")), between=("01/06/2020", None))
+
+
+@pytest.mark.parametrize("null", [-99.9, 9999, -2324.28])
+def test_an_unusual_null_is_reported(saved, rng, null):
+    values = np.r_[rng.normal(size=50), null, null]
+    path = saved("x,y,z\n" + "".join(f"{k},{k % 9},{z}\n" for k, z in enumerate(values)))
+    for read in (
+        lambda **o: read_series(path, "z", **o),
+        lambda **o: read_points(path, values="z", **o),
+    ):
+        with pytest.warns(UserWarning, match=rf"2 of 52 rows.*nulls=\[{null}\]"):
+            read()
+        read(keep_sentinels=True)

@@ -1,0 +1,45 @@
+"""Values that stand for missing data."""
+
+import numpy as np
+
+from gpufractal._errors import warn
+from gpufractal.backend import Host
+from gpufractal.io._options import ReadOptions
+
+_SENTINELS = (-999.25, -999.0, -9999.0, -99999.0)
+_ISOLATED = 3.0  # times the range of all the other values
+_ENOUGH = 20
+
+
+def without_nulls(values: Host, what: str, options: ReadOptions) -> Host:
+    """Make the declared nulls NaN, and refuse the customary ones that were not declared."""
+    if nulls := options.get("nulls"):
+        values = np.where(np.isin(values, nulls), np.nan, values)
+    suspect = not options.get("keep_sentinels") and (values <= max(_SENTINELS)).any()
+    if suspect and (found := np.isin(values, _SENTINELS)).any():
+        value = values[found][0]
+        raise ValueError(
+            f"{what} holds {value:g} {np.sum(values == value)} times, first in data row "
+            f"{np.argwhere(found)[0, 0] + 1}. If it means missing, pass nulls=[{value:g}]; if it "
+            "is data, keep_sentinels=True."
+        )
+    return values
+
+
+def report_isolated(values: Host, what: str, options: ReadOptions) -> None:
+    """Warn of an extreme that lies far from all the other values, as an unusual null does."""
+    if options.get("keep_sentinels"):
+        return
+    low, high = values.min(), values.max()
+    inner = values[(values > low) & (values < high)]
+    if inner.size < _ENOUGH:
+        return
+    least, most = inner.min(), inner.max()
+    for extreme, gap in ((low, least - low), (high, high - most)):
+        if gap > _ISOLATED * (most - least) > 0:
+            warn(
+                f"{what} holds {extreme:.10g} in {np.sum(values == extreme)} of {len(values)} "
+                "rows, far from all its other values, and that will sway any result. If it means "
+                f"missing, pass nulls=[{extreme:.10g}]; if it is data, keep_sentinels=True.",
+                UserWarning,
+            )
