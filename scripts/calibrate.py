@@ -28,7 +28,7 @@ def simulate(hurst: float, series: int = SERIES) -> tuple[Host, Host]:
         x = gf.fgn(LENGTH, hurst, size=size, start=rows.start, rng=SEED, device="cpu")
         for statistic in table.CALIBRATED:
             backend.kernels.window_statistics(
-                x, True, int(statistic), SCALES, found[statistic, rows]
+                x, np.empty(0), True, int(statistic), SCALES, found[statistic, rows]
             )
         # The kernel scales each graph to unit height, which no slope sees.
         height = np.ptp(np.cumsum(np.pad(x, ((0, 0), (1, 0))), axis=1), axis=1)

@@ -1,10 +1,15 @@
-"""A cache for tables that depend on options alone, bounded in bytes."""
+"""A cache for tables that depend on options alone, bounded in bytes.
+
+What is quickest to rebuild for its size goes first, and every entry ages (GreedyDual-Size). By age
+alone, the large, cheap tables of a long series would push out the costly ones on every call.
+"""
 
 import functools
 import os
 import threading
-from collections import OrderedDict
+import time
 from collections.abc import Callable, Hashable
+from dataclasses import dataclass
 from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
@@ -14,7 +19,18 @@ T = TypeVar("T")
 
 _CAPACITY = 96 << 20
 _ENTRY_BYTES = 1024
-_entries: OrderedDict[Hashable, tuple[Any, int]] = OrderedDict()
+
+
+@dataclass
+class _Entry:
+    value: Any
+    size: int
+    worth: float
+    """Seconds to build, for each byte."""
+    credit: float
+
+
+_entries: dict[Hashable, _Entry] = {}
 _lock = threading.Lock()
 
 
@@ -24,6 +40,15 @@ def _size(value: Any) -> int:
     return sum(map(_size, value)) if isinstance(value, tuple) else 0
 
 
+def _evict() -> None:
+    held = sum(entry.size for entry in _entries.values())
+    while held > _CAPACITY:
+        gone = _entries.pop(min(_entries, key=lambda key: _entries[key].credit))
+        held -= gone.size
+        for entry in _entries.values():
+            entry.credit -= gone.credit
+
+
 def cached_table(build: Callable[P, T]) -> Callable[P, T]:
     """Cache a function that returns a host array or a tuple of them, which no caller may modify."""
 
@@ -31,17 +56,17 @@ def cached_table(build: Callable[P, T]) -> Callable[P, T]:
     def lookup(*args: P.args, **kwargs: P.kwargs) -> T:
         key = (build, args, tuple(kwargs.items()))
         with _lock:
-            if key in _entries:
-                _entries.move_to_end(key)
-                return _entries[key][0]
+            if entry := _entries.get(key):
+                entry.credit = entry.worth
+                return entry.value
+        began = time.perf_counter()
         value = build(*args, **kwargs)
         size = _size(value) + _ENTRY_BYTES
+        worth = (time.perf_counter() - began) / size
         if size <= _CAPACITY:
             with _lock:
-                _entries[key] = value, size
-                held = sum(entry[1] for entry in _entries.values())
-                while held > _CAPACITY:
-                    held -= _entries.popitem(last=False)[1][1]
+                _entries[key] = _Entry(value, size, worth, worth)
+                _evict()
         return value
 
     return lookup

@@ -81,9 +81,12 @@ class Kernels(Protocol):
         """
 
     def window_statistics(
-        self, x: Array, integrate: bool, statistic: int, scales: Array, out: Array
+        self, x: Array, factor: Array, integrate: bool, statistic: int, scales: Array, out: Array
     ) -> None:
-        """Fill (rows, scales) from the series `x`, or their running sums; see `backend.windows`."""
+        """Fill (rows, scales) from the series `x`, or their running sums; see `backend.windows`.
+
+        Unless `factor` is empty, each series is first multiplied by its own, and loses its mean.
+        """
 
     def radial_matrix(self, radial: Radial, a: Array, b: Array, out: Array) -> None:
         """Set out[i, j] = phi(a[:, i] - b[:, j]). Coordinates are (ndim, n)."""

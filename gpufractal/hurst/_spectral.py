@@ -126,6 +126,7 @@ class QuasiLikelihood:
             backend.kernels.bin_sums(self.power(chunk), self._edges, out)
         else:
             out[:], chunk.summary[:] = fused[0][int(self._motion)], fused[1]
+            chunk.summarized = True
 
     def _fit(self, tile: Tile) -> SpectralFit:
         backend, xp = self.backend, self.backend.xp

@@ -33,11 +33,18 @@ class Chunk(_Memo):
     def __init__(self, backend: Backend, scratch: Scratch, series: Array, summary: Array) -> None:
         super().__init__(backend, scratch, len(series))
         self.series, self.summary = series, summary
+        self.summarized = False
 
     @property
     def x(self) -> Array:
         """The series, standardised."""
         return self.once("standardized", self._standardize)
+
+    def with_factor(self) -> tuple[Array, Array]:
+        """Return `x` and no factors, or, where that saves making it, the raw series and theirs."""
+        if self.summarized and "standardized" not in self._known:
+            return self.series, self.summary[1]
+        return self.x, self.summary[1, :0]
 
     def _standardize(self) -> Array:
         x = self.scratch("standardized", self.series.shape, self.series.dtype)
@@ -75,6 +82,7 @@ class Tile(_Memo):
     ) -> None:
         super().__init__(backend, scratch, rows.stop - rows.start)
         self._read, self._first = read, rows.start
+        self._summarized = False
         self._whole: Chunk | None = None
         self._summary = backend.xp.empty((2, len(self)))
         self.roughness, self.factor = self._summary[0], self._summary[1]
@@ -85,6 +93,7 @@ class Tile(_Memo):
             return self._whole
         series = self._read(slice(self._first + part.start, self._first + part.stop))
         chunk = Chunk(self.backend, self.scratch, series, self._summary[:, part])
+        chunk.summarized = self._summarized
         if len(chunk) == len(self):
             self._whole = chunk
         return chunk
@@ -102,4 +111,5 @@ class Tile(_Memo):
                 for key, measure in missing.items():
                     measure.fill(chunk, results[key][part])
             self._known.update(results)
+            self._summarized = True
         return [self._known[measure.key] for measure in measures]

@@ -35,7 +35,9 @@ def window_curve(
     on_device = backend.asarray(sizes, np.int64)
 
     def fill(chunk: Chunk, out: Array) -> None:
-        backend.kernels.window_statistics(chunk.x, kind == "fgn", int(statistic), on_device, out)
+        backend.kernels.window_statistics(
+            *chunk.with_factor(), kind == "fgn", int(statistic), on_device, out
+        )
 
     def curve(to_value: Callable[[Array], Array], degree: int, **law: float) -> Curve:
         measure = Measure((statistic, kind, scales), len(scales), fill, 16 * n)

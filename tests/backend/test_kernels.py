@@ -289,10 +289,14 @@ def test_window_statistics_match_the_cpu(backend, statistic, integrate, dtype, r
     """tests/hurst/test_textbook.py holds the plain loops."""
     x = rng.normal(size=(11, 300)).astype(dtype)
     x[4, 40:80] = 1.0
-    args = x, integrate, int(statistic), np.array([8, 12, 50, 149]), blank(11, 4)
-    found = run(backend, "window_statistics", *args)[-1]
-    assert np.isfinite(found).all()
-    assert_allclose(found, run(place("cpu").backend, "window_statistics", *args)[-1], rtol=1e-10)
+    args = integrate, int(statistic), np.array([8, 12, 50, 149]), blank(11, 4)
+    factor = 2.0 ** np.arange(-8, 3)
+    centred = (x - x.mean(axis=1, keepdims=True, dtype=float)) * factor[:, None]
+    for given, plain in (((x, factor[:0]), x), ((x, factor), centred)):
+        found = run(backend, "window_statistics", *given, *args)[-1]
+        expected = run(place("cpu").backend, "window_statistics", plain, factor[:0], *args)[-1]
+        assert np.isfinite(found).all()
+        assert_allclose(found, expected, rtol=1e-10)
 
 
 @pytest.mark.parametrize("alpha", [0.3, 1.0, 1.001, 1.6, 2.0])

@@ -129,19 +129,38 @@ def _to_unit_height(path: Host) -> None:
 
 
 @exact
-def window_statistics(x: Host, integrate: bool, statistic: int, scales: Host, out: Host) -> None:
+def _scaled_total(samples: Host, scale: Any) -> Any:
+    summed = other = spread(0.0)
+    for at in range(0, samples.size, W):
+        summed, other = other, fma(load(samples, at), scale, summed)
+    return summed + other
+
+
+@exact
+def window_statistics(
+    x: Host, factor: Host, integrate: bool, statistic: int, scales: Host, out: Host
+) -> None:
     rows, n = x.shape
     steps = n if integrate else n - 1
     path, found = work_array((steps + 1) * W), np.empty(W)
     samples = path[(steps + 1 - n) * W :]
     for first in range(0, rows, W):
         to_lanes(x, first, samples)
+        scale, shift = spread(1.0), spread(0.0)
+        if factor.size:
+            for lane in range(W):
+                found[lane] = factor[min(first + lane, rows - 1)]
+            scale = load(found, 0)
+            shift = _scaled_total(samples, scale) / -n
         if integrate:
             running = spread(0.0)
             store(path, 0, running)
             for at in range(W, path.size, W):
-                running += load(path, at)
+                running += fma(load(path, at), scale, shift)
                 store(path, at, running)
+        elif factor.size:
+            for at in range(0, path.size, W):
+                store(path, at, fma(load(path, at), scale, shift))
         if statistic in _UNIT_HEIGHT:
             _to_unit_height(path)
         for k, s in enumerate(scales):

@@ -113,9 +113,12 @@ class CudaKernels:
         self._launch("local", "local_weights", blocks, *args, weights, notes)
 
     def window_statistics(
-        self, x: Array, integrate: bool, statistic: int, scales: Array, out: Array
+        self, x: Array, factor: Array, integrate: bool, statistic: int, scales: Array, out: Array
     ) -> None:
         xp, (rows, n) = self._cupy, x.shape
+        if factor.size:
+            x = x * factor[:, None]
+            x -= x.mean(axis=1, keepdims=True)
         paths = xp.zeros((n + integrate, rows), np.float64)
         paths[int(integrate) :] = (xp.cumsum(x, axis=1, dtype=np.float64) if integrate else x).T
         if statistic in UNIT_HEIGHT:
