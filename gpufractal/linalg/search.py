@@ -1,6 +1,7 @@
 """Moving neighbourhoods."""
 
 import copy
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -29,7 +30,7 @@ class Search:
         # Trees differ in which of equally distant points they keep, and a lattice is full of ties.
         # Fixed offsets, which only the search sees, settle them the same way on every device.
         self._slack = _TIE * float(backend.xp.abs(mapped).max())
-        turns = np.outer(np.arange(len(points)), np.sqrt(np.arange(points.shape[1]) + np.e))
+        turns = np.outer(np.arange(len(points)), np.sqrt(np.arange(points.shape[1]) + math.e))
         self._tree = backend.neighbours(mapped + backend.asarray(turns % 1.0 * self._slack))
 
     def _mapped(self, coordinates: Array) -> Array:
