@@ -7,12 +7,11 @@ import numpy as np
 from gpufractal import _checks
 from gpufractal.backend import Host, to_numpy
 from gpufractal.inputs.arrays import finite_array
-from gpufractal.inputs.grid import Grid
+from gpufractal.inputs.grid import Grid, require_grid
 
 
 def check_grid(grid: Any, least: int) -> Grid:
-    if not isinstance(grid, Grid):
-        raise TypeError(f"grid must be a gf.Grid, got {type(grid).__name__}")
+    require_grid(grid)
     if grid.ndim != 2 or min(grid.shape) < least:
         raise ValueError(
             f"The grid must be 2-D with at least {least} nodes a side, got {grid.shape}"

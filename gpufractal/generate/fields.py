@@ -13,7 +13,7 @@ from gpufractal.generate import fourier
 from gpufractal.generate.additions import RandomAdditions, from_zero
 from gpufractal.generate.joint import grid_field
 from gpufractal.generate.sampler import Request, Sampler
-from gpufractal.inputs.grid import Grid
+from gpufractal.inputs.grid import Grid, require_grid
 from gpufractal.inputs.scattered import MAX_DIMENSIONS
 from gpufractal.models import Model, Power
 from gpufractal.models._base import check_model
@@ -67,8 +67,7 @@ class _Spectral:
 
 
 def _check_grid(grid: Any) -> Grid:
-    if not isinstance(grid, Grid):
-        raise TypeError(f"grid must be a gf.Grid, got {type(grid).__name__}")
+    require_grid(grid)
     if grid.ndim > MAX_DIMENSIONS:
         raise ValueError(f"A field has 1 to {MAX_DIMENSIONS} axes, got shape {grid.shape}")
     return grid

@@ -43,16 +43,20 @@ class Request:
     ) -> None:
         self.where = where
         self.dtype = check_dtype(dtype)
-        self.single = size is None
+        self._single = size is None
         self.count = 1 if size is None else _checks.integer("size", size, 0)
         self.stream = Stream.open(rng, start, self.count)
         self.result = where.empty((self.count, *shape), self.dtype)
 
-    def draw(self, sampler: Sampler, batch: int | None = None) -> Array:
+    def draw(self, sampler: Sampler) -> Array:
         """Fill the result. The back end must be active."""
 
         def work(rows: slice, scratch: Scratch) -> None:
             self.where.store(self.result, rows, sampler(self.stream, rows, scratch))
 
-        self.where.backend.run_tiles(work, self.count, sampler.item_bytes, batch=batch)
-        return self.result[0] if self.single else self.result
+        self.where.backend.run_tiles(work, self.count, sampler.item_bytes)
+        return self.members()
+
+    def members(self) -> Array:
+        """Return the filled result, without its first axis if no size was given."""
+        return self.result[0] if self._single else self.result

@@ -89,3 +89,8 @@ class Grid:
         require(host_backend(), 8 * self.size * self.ndim, "Listing this grid", cure, scratch=False)
         axes = np.meshgrid(*self.axes, indexing="ij", copy=False)
         return np.stack(axes, axis=-1).reshape(-1, self.ndim)
+
+
+def require_grid(grid: Any) -> None:
+    if not isinstance(grid, Grid):
+        raise TypeError(f"grid must be a gf.Grid, got {type(grid).__name__}")

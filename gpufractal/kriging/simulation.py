@@ -71,4 +71,4 @@ def simulate(
         members = slice(start, min(start + step, request.count))
         trouble = _condition(engine, field, targets, mean, request, members)
     report(trouble, targets.count, CURE)
-    return request.result[0] if request.single else request.result
+    return request.members()

@@ -71,6 +71,13 @@ class EmpiricalVariogram:
         return "\n".join([f"{title})", f"{'lag':>12} {'semivariance':>13} {'pairs':>11}", *lines])
 
 
+def checked_columns(empirical: Any) -> tuple[Host, Host, Host]:
+    """Return the lags, semivariances and counts of a variogram that a user passed."""
+    if not isinstance(empirical, EmpiricalVariogram):
+        raise TypeError(f"Expected the result of gf.empirical_variogram, got {type(empirical)}")
+    return empirical._columns()
+
+
 def bin_edges(bins: Any, max_lag: float | None, points: Host) -> Host:
     if np.ndim(bins) == 0:
         count = _checks.integer("bins", bins, 1)

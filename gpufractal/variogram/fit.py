@@ -10,7 +10,7 @@ from gpufractal import _checks
 from gpufractal._errors import warn
 from gpufractal.backend import Host
 from gpufractal.models import Exponential, Gaussian, Model, Power, Spherical
-from gpufractal.variogram.empirical import EmpiricalVariogram
+from gpufractal.variogram.empirical import EmpiricalVariogram, checked_columns
 from gpufractal.variogram.template import LONGEST_RANGE, Template
 
 _USUAL = (Spherical, Exponential, Gaussian, Power)
@@ -36,9 +36,7 @@ class VariogramFit:
 
 def weighted_bins(empirical: EmpiricalVariogram, weights: str) -> tuple[Host, Host, Host]:
     """Return the lags, semivariances and weights of the bins that have pairs."""
-    if not isinstance(empirical, EmpiricalVariogram):
-        raise TypeError(f"Expected the result of gf.empirical_variogram, got {type(empirical)}")
-    lags, values, counts = empirical._columns()
+    lags, values, counts = checked_columns(empirical)
     if values.shape[1] > 1:
         raise ValueError(
             f"This variogram has {values.shape[1]} campaigns. Fit one with .campaign(j), or all "

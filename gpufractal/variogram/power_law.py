@@ -7,7 +7,7 @@ import numpy as np
 from gpufractal._errors import warn
 from gpufractal.backend import Array, place, to_numpy
 from gpufractal.models import Power
-from gpufractal.variogram.empirical import EmpiricalVariogram
+from gpufractal.variogram.empirical import EmpiricalVariogram, checked_columns
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,9 +59,7 @@ def fit_power_law(empirical: EmpiricalVariogram) -> PowerLawFit:
     >>> round(gf.fit_power_law(gf.empirical_variogram(x, z, max_lag=15)).exponent, 1)
     1.5
     """
-    if not isinstance(empirical, EmpiricalVariogram):
-        raise TypeError(f"Expected the result of gf.empirical_variogram, got {type(empirical)}")
-    lags, values, counts = empirical._columns()
+    lags, values, counts = checked_columns(empirical)
     used = counts > 0
     unfit = (used & ~(values > 0)).any(axis=0) | ~used.any(axis=0)
     if unfit.any():
