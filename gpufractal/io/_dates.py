@@ -1,13 +1,17 @@
 """Columns of dates."""
 
 import re
+import warnings
 
 import pandas as pd
+from pandas.tseries.api import guess_datetime_format
 
 from gpufractal._message import Message, Option
+from gpufractal.io._names import month_number
 
-_SPANISH = {"ene": "jan", "abr": "apr", "ago": "aug", "set": "sep", "dic": "dec"}
-_NUMERIC = re.compile(r"(\d\d?)[-/.](\d\d?)[-/.](\d{4}|\d\d)\b(.*)")
+_ENGLISH = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_NUMERIC = re.compile(r"(\d\d?)[-/.](\d\d?)[-/.](\d{4}|\d\d)\b,?(.*)")
+_FEW = 2000
 
 
 class AmbiguityError(ValueError):
@@ -15,8 +19,8 @@ class AmbiguityError(ValueError):
 
 
 def _month(match: re.Match[str]) -> str:
-    short = match[0][:3].lower()
-    return _SPANISH.get(short, short)
+    number = month_number(match[0])
+    return match[0] if number is None else _ENGLISH[number - 1]
 
 
 def _day_comes_first(text: pd.Series, parts: pd.DataFrame) -> bool:
@@ -35,17 +39,26 @@ def _day_comes_first(text: pd.Series, parts: pd.DataFrame) -> bool:
     )
 
 
+def _centuries(years: pd.Series) -> pd.Series:
+    """Two digits from 69 up are in the 1900s, as are earlier ones that run on into them."""
+    short, turn = set(years[years < 100]), 69
+    while turn in short and turn - 1 in short and len(short) < 100:
+        turn -= 1
+    return years.map(lambda year: "" if year > 99 else "19" if year >= turn else "20")
+
+
 def parse_dates(text: pd.Series, day_first: bool | None) -> pd.Series:
     """Parse tidy text, with None for missing. What is no date becomes NaT."""
     text = text.str.replace(r"(?i)(?<=\d) ?([ap])\.? ?m\b\.?", r" \1m", regex=True)
     text = text.str.replace(r" ?(UTC|GMT)$", "Z", regex=True)
+    text = text.str.replace(r"^(\d\d?)/(\d{4})$", r"\2-\1", regex=True)
+    midnight = text.str.contains(r"[ T]24:00(?::00)?$", na=False)
+    text = text.str.replace(r"[ T]24:00(?::00)?$", " 00:00", regex=True)
     parts = text.str.extract(f"^{_NUMERIC.pattern}")
     if parts[0].notna().any():
         day_first = _day_comes_first(text, parts) if day_first is None else day_first
         day, month = (parts[0], parts[1]) if day_first else (parts[1], parts[0])
-        century = pd.to_numeric(parts[2]).map(
-            lambda year: "" if year > 99 else "19" if year > 68 else "20"
-        )
+        century = _centuries(pd.to_numeric(parts[2]))
         text = text.where(parts[0].isna(), century + parts[2] + "-" + month + "-" + day + parts[3])
     dates = pd.to_datetime(text, format="ISO8601", errors="coerce", utc=True)
     if (dates.isna() & text.notna()).any():
@@ -53,7 +66,25 @@ def parse_dates(text: pd.Series, day_first: bool | None) -> pd.Series:
         # Read jan-24 as a month of 2024, as spreadsheets mean it.
         text = text.str.replace(r"^([a-z]{3})[-/ ](\d\d)$", r"1 \1 \2", regex=True)
         dates = pd.to_datetime(text, format="mixed", errors="coerce", utc=True)
-    return dates.dt.tz_localize(None)
+    return dates.dt.tz_localize(None) + pd.to_timedelta(midnight.astype(int), "D").dt.as_unit("s")
+
+
+def parse_uniform(text: pd.Series, day_first: bool | None) -> pd.Series | None:
+    """Parse a long column at pandas' full speed, if one format gives what a sample does."""
+    if len(text) < _FEW or len(some := text.iloc[:: len(text) // 499].dropna()) == 0:
+        return None
+    try:
+        right = parse_dates(some.astype(str).astype(object), day_first)
+        for first in (False, True):
+            with warnings.catch_warnings(action="ignore"):
+                form = guess_datetime_format(str(some.iloc[0]), dayfirst=first) or "%y"
+            how = {"format": form, "utc": True, "cache": False}
+            trial = pd.to_datetime(some, errors="coerce", **how).dt.tz_localize(None)
+            if "%y" not in form and (trial == right).all():
+                return pd.to_datetime(text, **how).dt.tz_localize(None)
+    except ValueError:
+        pass  # the slower way names the cell
+    return None
 
 
 def parse_bound(bound: object, day_first: bool | None, last: bool) -> pd.Timestamp:
