@@ -3,6 +3,8 @@
 import os
 import sys
 import warnings
+from collections.abc import Callable
+from contextvars import ContextVar
 from types import FrameType
 
 
@@ -26,6 +28,15 @@ def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+listener: ContextVar[Callable[[str], None] | None] = ContextVar("listener", default=None)
+
+
+def narrate(message: str) -> None:
+    """Say what was done, if a command is running. A program is not told."""
+    if (hear := listener.get()) is not None:
+        hear(message)
 
 
 def format_bytes(count: float) -> str:

@@ -7,10 +7,9 @@ from typing import Unpack
 
 import numpy as np
 
-from gpufractal._errors import warn
 from gpufractal._message import Message, Option
 from gpufractal.backend import Host
-from gpufractal.io._nulls import report_isolated
+from gpufractal.io._nulls import without_marks
 from gpufractal.io._options import ReadOptions
 from gpufractal.io._table import Table
 
@@ -31,6 +30,8 @@ class Points:
         How many rows lacked one of them.
     groups : array of str, or None
         The labels in the column `group`.
+    crs : str or None
+        The coordinate system, if the file declares one.
     """
 
     points: Host = field(repr=False)
@@ -38,6 +39,7 @@ class Points:
     names: tuple[str, ...]
     dropped: int
     groups: Host | None = field(default=None, repr=False)
+    crs: str | None = None
 
 
 def _look_like_degrees(points: Host, names: Sequence[str]) -> bool:
@@ -66,33 +68,42 @@ def read_points(
 
     It also warns if the coordinates look like degrees, unless `geographic` says that they are.
     """
-    table = Table(path, options)
-    columns = [
-        table.find(name)
-        for name in (*coordinates, *([values] if isinstance(values, str) else values))
-    ]
-    data, ndim = np.transpose([table.values(k) for k in columns]), len(coordinates)
-    names, complete = tuple(table.names[k] for k in columns), np.isfinite(data).all(axis=1)
+    return points_of(Table(path, options), coordinates, values, geographic, group)[0]
+
+
+def points_of(
+    table: Table,
+    coordinates: Sequence[str],
+    values: str | Sequence[str],
+    geographic: bool,
+    group: str | None = None,
+) -> tuple[Points, Host]:
+    """Return the points, and which rows they are."""
+    wanted = (*coordinates, *([values] if isinstance(values, str) else values))
+    columns, ndim = [table.find(name) for name in wanted], len(coordinates)
+    names = tuple(table.names[k] for k in columns)
+    table.announce(f"using {', '.join(names)}")
+    read = [table.values(k) for k in columns]
+    for k in range(ndim, len(read)):
+        read[k] = without_marks(read[k], f"{table.path.name}: column {names[k]!r}", table.options)
+    data = np.transpose(read)
+    complete = np.isfinite(data).all(axis=1)
     if not complete.any():
         raise ValueError(f"{table.path.name}: no row has all of {', '.join(names)}")
     if dropped := int(np.sum(~complete)):
-        warn(
-            f"{table.path.name}: dropped {dropped} of {len(data)} rows with missing values.",
-            UserWarning,
-        )
-    data = data[complete]
-    for name, column in zip(names[ndim:], data.T[ndim:], strict=True):
-        report_isolated(column, f"{table.path.name}: column {name!r}", options)
-    if not geographic and _look_like_degrees(data[:, :ndim], names):
-        warn(
+        table.tell(f"dropped {dropped} of {len(data)} rows with missing values.")
+        data = data[complete]
+    # The system is that of the file's own coordinates, and of no other columns.
+    crs = table.cells.crs if [name.lower() for name in names[:2]] == ["x", "y"] else None
+    if not geographic and (crs == "EPSG:4326" or _look_like_degrees(data[:, :ndim], names)):
+        table.tell(
             Message(
-                f"{table.path.name}: the coordinates look like degrees, but distances are measured "
-                "as on a plane. Project them, or pass ",
+                "the coordinates look like degrees, but distances are measured as on a plane. "
+                "Project them, or pass ",
                 Option("distance", "great-circle"),
                 ".",
-            ),
-            UserWarning,
+            )
         )
     labels = None if group is None else table.labels(table.find(group))[complete]
     found = data[:, ndim] if isinstance(values, str) else data[:, ndim:]
-    return Points(data[:, :ndim], found, names, dropped, labels)
+    return Points(data[:, :ndim], found, names, dropped, labels, crs), complete

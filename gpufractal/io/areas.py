@@ -1,7 +1,6 @@
 """Rasters with their coordinates, and outlines."""
 
-import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +10,12 @@ from gpufractal.backend import Host
 from gpufractal.inputs.grid import Grid, cell_numbers
 from gpufractal.inputs.masks import polygon_mask
 from gpufractal.inputs.rasters import dimension_of
-from gpufractal.io._formats import reader
+from gpufractal.io._crs import is_geographic as is_geographic
+from gpufractal.io._crs import reprojected as reprojected
 from gpufractal.io._nulls import without_nulls
+from gpufractal.io._opening import opened
 from gpufractal.io._options import ReadOptions
 from gpufractal.io._points import read_points
-from gpufractal.io._table import naming
 
 
 class Raster:
@@ -26,8 +26,9 @@ class Raster:
         if not file or not (path := Path(file)).exists():
             raise FileNotFoundError(f"There is no file {name}")
         self.name = variable or path.stem
-        with naming(path):
-            array = reader(path).read_raster(path, variable or None).squeeze()
+        with opened(path, options) as (form, unpacked, _):
+            array = form.read_raster(unpacked, variable or None).squeeze()
+            self.crs: str | None = array.attrs.get("crs")
             dims = [dimension_of(array, axis) for axis in range(2)]
             if array.ndim != 2 or not all(dim in array.coords for dim in dims):
                 raise ValueError(
@@ -44,36 +45,27 @@ class Raster:
             self.values = without_nulls(array.values.astype(float), "The raster", options)
         self.grid = Grid(self.values.shape, spacing=steps, origin=[axis[0] for axis in axes])
 
-    def at(self, targets: Any) -> Host:
-        """Return the value of the cell that each target lies in, or NaN."""
+    def at(self, targets: Any, crs: str | None = None) -> Host:
+        """Return the value of the cell that each target lies in, or NaN. `crs` is theirs."""
         points = targets.points if isinstance(targets, Grid) else targets
-        cells = cell_numbers(np, self.grid, points[:, :2].T)
+        cells = cell_numbers(np, self.grid, reprojected(points, crs, self.crs)[:, :2].T)
         found = np.where(cells >= 0, self.values.ravel()[cells], np.nan)
         return found.reshape(targets.shape) if isinstance(targets, Grid) else found
 
 
-def _polygons(item: Any) -> Iterator[list[Host]]:
-    if item.get("type") in ("Polygon", "MultiPolygon"):
-        for rings in (
-            item["coordinates"] if item["type"] == "MultiPolygon" else [item["coordinates"]]
-        ):
-            yield [np.array(ring, float)[:, :2] for ring in rings]
-    for inner in (*item.get("features", ()), *item.get("geometries", ()), item.get("geometry")):
-        yield from _polygons(inner) if inner else ()
-
-
-def read_mask(path: Path, targets: Any, coordinates: Sequence[str], options: ReadOptions) -> Host:
-    """Mark the targets inside GeoJSON polygons, a table of corners, or a raster's nonzero cells."""
-    if path.suffix.lower() in (".geojson", ".json"):
-        try:
-            polygons = list(_polygons(json.loads(path.read_text("utf-8-sig"))))
-        except (ValueError, AttributeError, KeyError, TypeError, IndexError):
-            polygons = []
-        if not polygons:
-            raise ValueError(f"{path.name} holds no GeoJSON polygon")
-        return np.logical_or.reduce([polygon_mask(targets, rings) for rings in polygons])
-    if reader(path).holds_arrays:
-        return np.nan_to_num(Raster(str(path), options).at(targets)) != 0
+def read_mask(
+    path: Path, targets: Any, coordinates: Sequence[str], crs: str | None, options: ReadOptions
+) -> Host:
+    """Mark the targets inside polygons, a table of corners, or a raster's nonzero cells."""
+    with opened(path, options) as (form, unpacked, own):
+        polygons = form.read_polygons(unpacked, own)
+    if polygons is not None:
+        if not polygons.rings:
+            raise ValueError(f"{path.name} holds no {form.name} polygon")
+        moved = ([reprojected(r, polygons.crs, crs) for r in rings] for rings in polygons.rings)
+        return np.logical_or.reduce([polygon_mask(targets, rings) for rings in moved])
+    if form.holds_arrays:
+        return np.nan_to_num(Raster(str(path), options).at(targets, crs)) != 0
     return polygon_mask(
         targets, read_points(path, coordinates[:2], geographic=True, **options).points
     )

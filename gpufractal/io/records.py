@@ -31,6 +31,7 @@ def read_records(
     time_is_optional: bool = False,
 ) -> Records:
     table = Table(path, options)
+    table.announce()
     numbers = np.transpose([table.values(table.find(name)) for name in (x, y, value)])
     timed = not time_is_optional or time.casefold() in map(str.casefold, table.names)
     if not timed and any(table.kind(k) == "date" for k in range(len(table.names))):

@@ -5,22 +5,36 @@ from pathlib import Path
 
 from gpufractal import _checks
 from gpufractal.io._format import Format
-from gpufractal.io._formats import geotiff, las, netcdf, npy, text, workbook, zarr
+from gpufractal.io._formats import (
+    esri,
+    geotiff,
+    las,
+    netcdf,
+    npy,
+    parquet,
+    text,
+    vector,
+    workbook,
+    zarr,
+)
 
+TEXT = text.Text()
 FORMATS: tuple[Format, ...] = (
-    text.Text(),
+    TEXT,
     workbook.Workbook(),
+    workbook.OldWorkbook(),
     las.WellLog(),
+    parquet.Parquet(),
+    vector.GeoPackage(),
+    vector.Shapefile(),
+    vector.GeoJSON(),
     npy.NumpyArray(),
     netcdf.NetCDF(),
     zarr.Zarr(),
     geotiff.GeoTIFF(),
+    esri.AsciiGrid(),
 )
 WRITERS = {suffix: form for form in FORMATS for suffix in form.written_as}
-
-
-def reader(path: Path) -> Format:
-    return next((form for form in FORMATS if form.claims(path)), text.Text())
 
 
 def writer(path: str | Path) -> Format:

@@ -36,6 +36,7 @@ def _step(name: str, axis: Host) -> float:
 class GeoTIFF(Format):
     name = "GeoTIFF"
     suffixes = written_as = (".tif", ".tiff")
+    signatures = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
     holds_arrays = wants_crs = True
 
     def read_field(self, path: Path, variable: str | None) -> Host:
@@ -44,19 +45,22 @@ class GeoTIFF(Format):
             bands = [name or str(k + 1) for k, name in enumerate(raster.descriptions)]
             only = bands[0] if len(bands) == 1 else None
             number = bands.index(_checks.choice("the band", variable or only, bands)) + 1
-            return raster.read(number, masked=True).astype(float).filled(np.nan)
+            stored = raster.read(number, masked=True).astype(float).filled(np.nan)
+            return stored * raster.scales[number - 1] + raster.offsets[number - 1]
 
     def read_raster(self, path: Path, variable: str | None) -> "xarray.DataArray":
         import xarray
 
         values = self.read_field(path, variable)
         with optional("rasterio", "raster", "Reading GeoTIFF").open(path) as raster:
-            place = raster.transform
+            place, crs = raster.transform, raster.crs.to_string() if raster.crs else None
         if place.b or place.d:
             raise ValueError("The raster is rotated. Warp it so that north is up.")
         rows, columns = (np.arange(size) + 0.5 for size in values.shape)
         return xarray.DataArray(
-            values, [("y", place.f + place.e * rows), ("x", place.c + place.a * columns)]
+            values,
+            [("y", place.f + place.e * rows), ("x", place.c + place.a * columns)],
+            attrs={"crs": crs},
         )
 
     def check_result(self, ndim: int | None) -> None:

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 class NetCDF(Labelled):
     name = "netCDF"
     suffixes = (".nc", ".nc4", ".cdf")
+    signatures = (b"CDF\x01", b"CDF\x02", b"\x89HDF")
     written_as = (".nc",)
 
     def open(self, path: Path) -> "xarray.Dataset":
@@ -21,9 +22,14 @@ class NetCDF(Labelled):
 
         with path.open("rb") as file:
             signature = file.read(4)
-        if not signature.startswith((b"CDF", b"\x89HDF")):
+        if signature == b"CDF\x05":
+            raise ValueError("It is CDF-5, which is not read. Convert it with: nccopy -k nc4")
+        if signature not in self.signatures:
             raise ValueError("It is not a netCDF file")
-        return xarray.open_dataset(path, engine="scipy" if signature[:3] == b"CDF" else "h5netcdf")
+        engine = "scipy" if signature[:3] == b"CDF" else "h5netcdf"
+        return xarray.open_dataset(
+            path, engine=engine, decode_times=False, decode_timedelta=False, cache=False
+        )
 
     def write(self, dataset: "xarray.Dataset", file: BinaryIO, crs: str | None) -> None:
         dataset = dataset.assign_attrs(Conventions="CF-1.10")

@@ -13,6 +13,7 @@ from gpufractal.io._options import ReadOptions, require_room
 class NumpyArray(Format):
     name = "npy"
     suffixes = (".npy",)
+    signatures = (b"\x93NUMPY",)
     holds_arrays = rows_may_be_series = True
 
     def read_field(self, path: Path, variable: str | None) -> Host:

@@ -1,12 +1,8 @@
 """Delimited text. CSV is what is written."""
 
-import bz2
-import gzip
+import csv
 import io
 import json
-import lzma
-import tempfile
-import zlib
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO, TextIO
 
@@ -16,8 +12,6 @@ from gpufractal.io._text import read_text
 
 if TYPE_CHECKING:
     import xarray
-
-_PACKED: dict[str, Any] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
 
 
 def _plain(cell: Any) -> Any:
@@ -38,9 +32,13 @@ def write_csv(dataset: "xarray.Dataset", file: TextIO) -> None:
     frame = frame.drop(
         columns=[dim for dim in dataset.dims if dim not in dataset.coords and dim != "member"]
     )
+    # Unquoted, a "#" would start a comment for a reader that skips the lines above.
+    marked = any("#" in str(name) for name in frame)
     for name in frame.columns[[dtype.kind == "O" for dtype in frame.dtypes]]:
         frame[name] = frame[name].map(_plain)
-    frame.rename(columns=_plain).to_csv(file, index=False, lineterminator="\n")
+        marked = marked or frame[name].astype(str).str.contains("#").any()
+    quoting = csv.QUOTE_NONNUMERIC if marked else csv.QUOTE_MINIMAL
+    frame.rename(columns=_plain).to_csv(file, index=False, lineterminator="\n", quoting=quoting)
 
 
 class Text(Format):
@@ -48,18 +46,8 @@ class Text(Format):
     written_as = (".csv",)
 
     def read_table(self, path: Path, options: ReadOptions) -> Cells:
-        if path.suffix.lower() not in _PACKED:
-            return Cells(*read_text(path, options))
-        with tempfile.TemporaryDirectory() as folder:
-            plain = Path(folder) / path.stem
-            try:
-                with _PACKED[path.suffix.lower()](path) as packed, plain.open("wb") as file:
-                    while block := packed.read(1 << 24):
-                        require_room(path, file.tell() + len(block), copies=2)
-                        file.write(block)
-            except (EOFError, OSError, lzma.LZMAError, zlib.error) as error:
-                raise ValueError(f"It could not be unpacked ({error}). Fetch it again.") from None
-            return Cells(*read_text(plain, options))
+        require_room(path, path.stat().st_size, copies=4)
+        return read_text(path.read_bytes(), options)
 
     def least_bytes(self, itemsize: int) -> int:
         return len("0,")

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 class Zarr(Labelled):
     name = "Zarr"
 
-    def claims(self, path: Path) -> bool:
+    def claims(self, path: Path, head: bytes) -> bool:
         return path.is_dir()
 
     def open(self, path: Path) -> "xarray.Dataset":
@@ -22,5 +22,7 @@ class Zarr(Labelled):
         optional("zarr", "cluster", "Reading Zarr")
         if not any((path / name).exists() for name in (".zgroup", "zarr.json")):
             raise ValueError("It is a folder, and not a Zarr store")
-        dataset = xarray.open_zarr(path, chunks=None, consolidated=False)
+        dataset = xarray.open_zarr(
+            path, chunks=None, consolidated=False, decode_times=False, decode_timedelta=False
+        )
         return dataset[sorted(map(str, dataset.data_vars))]  # a folder has no order
