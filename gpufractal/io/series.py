@@ -1,29 +1,33 @@
-"""Evenly spaced series from a table: their ends, gaps and spacing."""
+"""Evenly spaced series from a table."""
 
-import re
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 import pandas as pd
 
-from gpufractal._errors import warn
-from gpufractal._message import InPython, Message, Option
+from gpufractal import _checks
+from gpufractal._errors import narrate
+from gpufractal._message import Message, Option
 from gpufractal.backend import Host
-from gpufractal.inputs.times import SPARSEST, calendar
+from gpufractal.io import _names
+from gpufractal.io._cells import NUMBER
 from gpufractal.io._dates import parse_bound
-from gpufractal.io._nulls import report_isolated
+from gpufractal.io._folded import unfold
+from gpufractal.io._format import Wanted
+from gpufractal.io._nulls import without_marks
+from gpufractal.io._opening import naming
 from gpufractal.io._options import ReadOptions
-from gpufractal.io._table import Table, naming
+from gpufractal.io._spacing import Spacing, find_spacing, require_distinct
+from gpufractal.io._spacing import spell as spell
+from gpufractal.io._stations import find_stations, is_label, split_rows
+from gpufractal.io._table import Table
+from gpufractal.io._timeline import Index, find_index, given_index, other_dates
 
-_INDEX_NAME = re.compile(
-    r"(dept|depth|md|prof|profundidad|time|tiempo|date|fecha|year|a[nñ]o)(_[a-z]{1,4})?\b.*",
-    re.IGNORECASE,
-)
-_NO_INDEX = Option("index", False)
-_UNEVEN = 0.125  # of a step: enough for calendar months, and for depths that were rounded
+LAYOUTS = ("auto", "columns", "months")
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,191 +40,240 @@ class Series:
     index_name: str
 
 
-def _find_index(table: Table, wanted: list[int]) -> int | None:
-    others = [
-        k for k in range(min(len(table.names), 8)) if k not in wanted and len(table.names) > 1
-    ]
-    for k in others:
-        if table.kind(k) == "date" or (
-            table.kind(k) == "number" and _INDEX_NAME.fullmatch(table.names[k])
-        ):
-            return k
-    if 0 in others and table.kind(0) == "number":
-        steps = np.diff(table.values(0))
-        even = np.isclose(steps, np.median(steps), rtol=1e-3, atol=0) & (steps != 0)
-        if table.format.first_column_is_index or even.sum() > 0.8 * len(steps):
-            return 0
-    for k in others:
-        if _INDEX_NAME.fullmatch(table.names[k]):
-            warn(
-                Message(
-                    f"{table.path.name}: column {table.names[k]!r} holds neither dates nor "
-                    "numbers, so gaps cannot be seen, and the rows are taken as evenly spaced. "
-                    "Write dates like 2024-01-31, or pass ",
-                    _NO_INDEX,
-                    ".",
-                ),
-                UserWarning,
-            )
-    return None
+class Source(NamedTuple):
+    """Where one series lies in a table."""
+
+    name: str
+    column: int
+    station: str = ""
 
 
-def _index_values(table: Table, k: int) -> Host:
-    """Return a column of positions, with numbers such as 20240131 as dates."""
-    values = table.values(k, dates=True)
-    if values.dtype.kind == "f" and ((values > 1.5e7) & (values < 2.3e7) & (values % 1 == 0)).all():
-        dates = pd.to_datetime(values.astype(int).astype(str), format="%Y%m%d", errors="coerce")
-        if not dates.hasnans:
-            return dates.to_numpy()
-    return values
+def counts_years(name: str) -> bool:
+    return bool(_names.YEAR.fullmatch(_names.bare(name))) or name.endswith("(years)")
 
 
-def spell(position: Any) -> str:
-    return (
-        str(pd.Timestamp(position)).removesuffix(" 00:00:00")
-        if isinstance(position, np.datetime64)
-        else f"{position:.10g}"
-    )
+def _listed(names: str | Sequence[str] | None) -> list[str]:
+    return [names] if isinstance(names, str) else list(map(str, names or ()))
 
 
-def _with_gaps(values: Host, index: Host) -> tuple[Host, Host] | None:
-    """Place values that are whole steps apart on an even index, or return None."""
-    if index.dtype.kind == "M":
-        found = calendar(index)
-        positions = found and found.positions
-    else:
-        steps = np.diff(index) * np.sign(index[-1] - index[0])
-        steps /= (
-            np.median(steps[steps <= 1.5 * np.quantile(steps, 0.1)]) if steps.min() > 0 else np.nan
-        )
-        even = (np.abs(steps - np.rint(steps)) < 2 * _UNEVEN) & (steps > 0.5)
-        positions = np.append(0, np.cumsum(np.rint(steps))).astype(int) if even.all() else None
-    if positions is None or positions[-1] > SPARSEST * len(values):
-        return None
-    everywhere = pd.RangeIndex(positions[-1] + 1)
-    opened = pd.Series(values, positions).reindex(everywhere)
-    return opened.to_numpy(), pd.Series(index, positions).reindex(
-        everywhere
-    ).interpolate().to_numpy()
+def within(index: Host, name: str, between: tuple[Any, Any], day_first: bool | None) -> Host:
+    inside = np.ones(len(index), bool)
+    for bound, last in zip(between, (False, True), strict=True):
+        if bound is None:
+            continue
+        if index.dtype.kind == "M":
+            end = parse_bound(bound, day_first, last).floor("us").as_unit("us").to_numpy()
+        else:
+            end = float(bound)
+            end += (1 - 1e-9) * (last and counts_years(name) and end % 1 == 0)
+        inside &= index <= end if last else index >= end
+    return inside
 
 
 class SeriesTable:
-    """The index and the chosen columns of a file."""
+    """The index, the stations and the chosen columns of a file."""
 
     def __init__(
         self,
         path: str | Path,
-        columns: Sequence[str] | None,
-        index: str | bool,
-        between: tuple[Any, Any],
-        options: ReadOptions,
+        columns: str | Sequence[str] | None = None,
+        index: str | bool = True,
+        between: tuple[Any, Any] = (None, None),
+        by: str | Sequence[str] | None = None,
+        layout: str = "auto",
+        **options: Unpack[ReadOptions],
     ) -> None:
-        self.table = table = Table(path, options)
-        if table.format.rows_may_be_series and len(table.names) > len(table):
-            table.transpose()
-            warn(
-                f"{table.path.name}: its rows are longer than its columns, and are the series.",
-                UserWarning,
+        names = _listed(columns)
+        _checks.choice("layout", layout, LAYOUTS)
+        along = index if isinstance(index, str) else None
+        self.table = table = Table(path, options, Wanted(names, along))
+        self._require_columns()
+        foldable = layout == "months" or (layout == "auto" and index is True and not names)
+        folded = unfold(table, layout) if foldable and not table.cells.variables else ""
+        wanted = [k for name in names for k in self._find(name)]
+        if along is None or table.cells.variables:
+            found = (
+                find_index(table, wanted)
+                if index is True or table.cells.variables
+                else self._unused_index(wanted)
             )
+        else:
+            found = given_index(table, along)
+        stations = [table.find(name) for name in _listed(by)]
+        if not stations and not table.cells.variables:
+            stations = find_stations(table, found, wanted)
+        self.columns = wanted or self._measured(found, stations)
+        self._rows = split_rows(table, stations) if stations else {"": np.arange(len(table))}
+        self.sources = [
+            Source(
+                station
+                if station and len(self.columns) == 1
+                else f"{station} {table.names[k]}".strip(),
+                k,
+                station,
+            )
+            for station in self._rows
+            for k in self.columns
+        ]
+        self.index = found if index is not False else None
+        self._between = between
+        self._column = functools.lru_cache(64)(self._read_column)
+        placed = (
+            f"placed by {', '.join(table.names[k] for k in self.index.columns)}"
+            if self.index
+            else "taken as evenly spaced"
+        )
+        several = f"{len(self._rows)} stations by {', '.join(table.names[k] for k in stations)}"
+        table.announce("; ".join(filter(None, [folded, placed, several * bool(stations)])))
+
+    def _require_columns(self) -> None:
+        table = self.table
+        if table.format.rows_may_be_series and len(table.names) > len(table):
+            table.replace(table.cells.frame.T, [""] * len(table))
+            table.tell("its rows are longer than its columns, and are the series.")
         if len(table) < 2 and len(table.names) > 1:
             raise ValueError(
                 f"{table.path.name} has one row of {len(table.names):,} columns. Series run down "
                 "columns: put each value on a line of its own."
             )
-        wanted = [
-            table.find(name) for name in ([columns] if isinstance(columns, str) else columns or ())
-        ]
-        at = (
-            table.find(index)
-            if isinstance(index, str)
-            else _find_index(table, wanted)
-            if index
-            else None
-        )
-        self.columns = wanted or [
-            k for k in range(len(table.names)) if k != at and table.kind(k) == "number"
-        ]
-        if not self.columns:
-            raise ValueError(f"{table.path.name} has no column of numbers to analyse")
-        self._options = options
-        self._index_name = "row" if at is None else table.names[at]
-        self._index = np.arange(1.0, len(table) + 1) if at is None else _index_values(table, at)
-        self._inside = np.ones(len(table), bool)
-        for bound, compare in zip(between, (np.greater_equal, np.less_equal), strict=True):
-            if bound is not None:
-                if self._index.dtype.kind == "M":
-                    last = compare is np.less_equal
-                    end = parse_bound(bound, options.get("day_first"), last).floor("us")
-                    self._inside &= compare(self._index, end.as_unit("us").to_numpy())
-                else:
-                    self._inside &= compare(self._index, float(bound))
 
-    def series(self, k: int, longest_run: bool, gaps: bool = False) -> Series:
-        name, values, index = (
-            self.table.names[k],
-            self.table.values(k)[self._inside],
-            self._index[self._inside],
-        )
-        present = np.flatnonzero(np.isfinite(values) & ~pd.isna(index))
-        with naming(self.table.path):
-            if len(present) < 2:
-                raise ValueError(
-                    f"Column {name!r} has {len(present)} values in that range of {self._index_name}"
-                )
-            steps = np.diff(index[present]).astype(float)
-            usual = np.median(steps / np.diff(present))
-            if usual == 0:
-                raise ValueError(
-                    Message(
-                        f"The values of {self._index_name} repeat, so they do not place the rows. "
-                        "If the rows are one evenly spaced series, pass ",
-                        _NO_INDEX,
-                        ".",
-                    )
-                )
-            skipped = np.diff(present) > 1
-            breaks = np.flatnonzero(skipped | ~(np.abs(steps - usual) < _UNEVEN * abs(usual)))
-            opened = _with_gaps(values[present], index[present]) if breaks.size else None
-            if gaps and opened and not longest_run:
-                report_isolated(
-                    values[present], f"{self.table.path.name}: column {name!r}", self._options
-                )
-                return Series(name, *opened, self._index_name)
-            if breaks.size and not longest_run:
-                before, after = (spell(index[present[breaks[0] + side]]) for side in (0, 1))
-                problem, extra = (
-                    ("has a gap", "")
-                    if skipped[breaks[0]]
-                    else ("is unevenly spaced", Message(", ignore the spacing with ", _NO_INDEX))
-                )
-                raise ValueError(
-                    Message(
-                        f"Column {name!r} {problem} between {self._index_name} {before} and "
-                        f"{after} ({breaks.size} in all). ",
-                        Message("Keep the gaps with ", Option("gaps", True), ", take")
-                        if opened
-                        else "Take",
-                        " the longest run with ",
-                        Option("longest_run", True),
-                        extra,
-                        ", or choose a range with ",
-                        InPython("between=", "--from and --to"),
-                        ".",
-                    )
-                )
-        bounds = np.r_[0, breaks + 1, len(present)]
-        longest = int(np.diff(bounds).argmax())
-        run = present[bounds[longest] : bounds[longest + 1]]
-        if len(run) < len(values):
-            action = "took the longest run" if breaks.size else "trimmed the missing ends"
-            warn(
-                f"{self.table.path.name}: column {name!r}: {action}, leaving {len(run)} of "
-                f"{len(values)} "
-                f"rows, {self._index_name} {spell(index[run[0]])} to {spell(index[run[-1]])}.",
-                UserWarning,
+    def _find(self, name: str) -> list[int]:
+        owners = self.table.cells.variables
+        whole = [k for k, owner in enumerate(owners) if _names.key(owner) == _names.key(name)]
+        return whole or [self.table.find(name)]
+
+    def _unused_index(self, wanted: list[int]) -> Index | None:
+        """Find the dates even when they are to be ignored, as they still part the stations."""
+        try:
+            found = find_index(self.table, wanted, quietly=True)
+        except ValueError:
+            return None
+        if found is None or found.values.dtype.kind == "M":
+            return found
+        return found if self.table.is_called(found.columns[0], _names.AXIS) else None
+
+    def _measured(self, index: Index | None, stations: list[int]) -> list[int]:
+        table = self.table
+        used = {*stations, *(index.columns if index else ())}
+        numeric = [k for k in range(len(table.names)) if k not in used and table.kind(k) == NUMBER]
+        if len(numeric) > 1 and not table.cells.variables:
+            dates = other_dates(table, index)
+            numeric = [
+                k for k in numeric if k not in dates and not is_label(table, k, index, stations)
+            ]
+        if not numeric:
+            raise ValueError(f"{table.path.name} has no column of numbers to analyse")
+        return numeric
+
+    def _read_column(self, k: int) -> tuple[Host, Host]:
+        """Return the values, and those before any negative mark became NaN."""
+        values, table = self.table.values(k), self.table
+        if self._between == (None, None) or self.index is None:
+            inside = (
+                slice(None)
+                if self._between == (None, None)
+                else self._inside(np.arange(1.0, len(values) + 1))
             )
-        report_isolated(values[run], f"{self.table.path.name}: column {name!r}", self._options)
-        return Series(name, values[run], index[run], self._index_name)
+        else:
+            inside = self._inside(self.index.values)
+        cleaned = values.copy()
+        cleaned[inside] = without_marks(
+            values[inside], f"{table.path.name}: column {table.names[k]!r}", table.options
+        )
+        return cleaned, values
+
+    @property
+    def index_name(self) -> str:
+        return self.index.name if self.index else "row"
+
+    def _inside(self, index: Host) -> Host:
+        return within(index, self.index_name, self._between, self.table.options.get("day_first"))
+
+    def _row_numbers(self, rows: Host, gaps: bool) -> Host:
+        """Number the rows from 1. With no index, an empty row may be a gap."""
+        before = np.asarray(self.table.cells.empty_before, int)
+        inner = before[(before > 0) & (before < len(self.table))]
+        steps = np.bincount(inner, minlength=len(rows))[1:] if len(self._rows) == 1 else np.zeros(1)
+        if steps.size and np.ptp(steps):
+            if gaps:
+                return np.append(1.0, 1 + np.cumsum(1 + steps - steps.min()))
+            self.table.tell(
+                Message(
+                    f"{len(inner)} empty lines were skipped. If they are gaps, pass ",
+                    Option("gaps", True),
+                    ".",
+                )
+            )
+        return np.arange(1.0, len(rows) + 1)
+
+    def _ordered(self, source: Source, gaps: bool) -> tuple[Host, Host]:
+        """Return a station's rows within the range, oldest first, and their index."""
+        rows = self._rows[source.station]
+        index = self.index.values[rows] if self.index else self._row_numbers(rows, gaps)
+        unplaced = pd.isna(index)
+        if count := np.isfinite(self._column(source.column)[0][rows[unplaced]]).sum():
+            self.table.tell(
+                f"{count} values of {source.name!r} with no {self.index_name} are left out."
+            )
+        keep = ~unplaced & self._inside(index)
+        rows, index = rows[keep], index[keep]
+        steps = np.diff(index).astype(float)
+        timed = index.dtype.kind == "M" or counts_years(self.index_name)
+        if (steps > 0).all() or (not timed and (steps < 0).all()):
+            return rows, index
+        if (steps < 0).all():
+            return rows[::-1], index[::-1]
+        order = np.argsort(index, kind="stable")
+        if len(pd.unique(index)) < len(index):
+            present = np.isfinite(self._column(source.column)[0][rows])
+            with naming(self.table.path):
+                require_distinct(index[present], self.index_name)
+            order = order[present[order]]  # rows with no value are those of other quantities
+        if (np.diff(order) < 0).any():
+            self.table.tell(f"the rows of {source.name!r} were sorted by {self.index_name}.")
+        return rows[order], index[order]
+
+    def spacing(self, source: Source, gaps: bool = False) -> tuple[Host, Host, Host, Spacing]:
+        """Return all the rows of a series, the index and values of its samples, and their steps."""
+        rows, index = self._ordered(source, gaps)
+        values = self._column(source.column)[0][rows]
+        present = np.flatnonzero(np.isfinite(values))
+        if len(present) < 2:
+            raise ValueError(
+                f"{self.table.path.name}: Column {source.name!r} has {len(present)} values in that "
+                f"range of {self.index_name}"
+            )
+        return rows, index[present], values[present], find_spacing(index[present], present)
+
+    def series(self, source: Source, longest_run: bool, gaps: bool = False) -> Series:
+        rows, index, values, spacing = self.spacing(source, gaps)
+        name, breaks = source.name, spacing.breaks
+        if spacing.trading:
+            narrate(f"Note: {name!r} is on trading days, so weekends and holidays are no gaps.")
+        if breaks.size and not longest_run:
+            marked = np.isfinite(self._column(source.column)[1][rows]).sum() - len(values)
+            positions = spacing.positions
+            if positions is not None and (gaps or positions[-1] + 1 - len(values) <= marked):
+                return Series(name, *spacing.opened(values, index), self.index_name)
+            with naming(self.table.path):
+                raise spacing.refusal(name, index, self.index_name)
+        bounds = np.r_[0, breaks + 1, len(values)]
+        longest = int(np.diff(bounds).argmax())
+        run = slice(bounds[longest], bounds[longest + 1])
+        values, index = values[run], index[run]
+        if len(values) < len(rows):
+            action = (
+                "took the longest run"
+                if breaks.size
+                else "trimmed the missing ends"
+                if not spacing.empty.any()
+                else "left out the rows with no value"
+            )
+            self.table.tell(
+                f"column {name!r}: {action}, leaving {len(values)} of {len(rows)} rows, "
+                f"{self.index_name} {spell(index[0])} to {spell(index[-1])}."
+            )
+        return Series(name, values, index, self.index_name)
 
 
 def read_series(
@@ -231,22 +284,29 @@ def read_series(
     between: tuple[Any, Any] = (None, None),
     longest_run: bool = False,
     gaps: bool = False,
+    by: str | Sequence[str] | None = None,
+    layout: str = "auto",
     **options: Unpack[ReadOptions],
 ) -> list[Series]:
-    """Read evenly spaced series. Missing ends are trimmed, with a warning.
+    """Read evenly spaced series, oldest first. Missing ends are trimmed, with a warning.
 
     Parameters
     ----------
     columns : str or sequence of str, optional
-        By default every column of numbers but the index.
+        By default every column of numbers but dates, station numbers and flags.
     index : str or bool
-        The column of depths or times. True looks for one, and False takes the rows as they come.
+        The column of depths or times, or several as ``"year,month,day"``. True looks for them, and
+        False takes the rows as they come.
     between : (low, high)
         Keep this range of the index; either end may be None. A year, month or day counts whole.
     longest_run : bool
         Take the longest stretch with no gap or uneven step, instead of refusing the series.
     gaps : bool
         Give NaN for each missing value and each step that the index skips, instead of refusing.
+    by : str or sequence of str, optional
+        The columns that tell the stations of a long table apart. By default they are looked for.
+    layout : {"auto", "columns", "months"}
+        Whether twelve columns after the year are separate series, or the months of one.
     """
-    source = SeriesTable(path, columns, index, between, options)
-    return [source.series(k, longest_run, gaps) for k in source.columns]
+    table = SeriesTable(path, columns, index, between, by, layout, **options)
+    return [table.series(source, longest_run, gaps) for source in table.sources]

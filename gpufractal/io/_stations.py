@@ -1,0 +1,79 @@
+"""Long tables, in which the rows of many stations follow or alternate with one another."""
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from gpufractal.backend import Host
+from gpufractal.io import _names
+from gpufractal.io._cells import NUMBER, TEXT
+from gpufractal.io._table import Table
+from gpufractal.io._timeline import Index
+
+_FEWEST_ROWS = 8  # of a station, on average, for a column to be taken as naming stations
+
+
+def _codes(table: Table, columns: Sequence[int]) -> Host:
+    codes = np.zeros(len(table), np.int64)
+    for k in columns:
+        own, labels = pd.factorize(table.raw(k), use_na_sentinel=False)
+        codes = pd.factorize(codes * len(labels) + own)[0]
+    return codes
+
+
+def _repeats(times: Host, codes: Host | int = 0) -> int:
+    return int(pd.DataFrame({"time": times, "code": codes}).dropna().duplicated().sum())
+
+
+def find_stations(table: Table, index: Index | None, wanted: Sequence[int]) -> list[int]:
+    """Return the fewest columns of labels that leave no time twice, or one named like a station."""
+    used = {*wanted, *(index.columns if index else ())}
+
+    def may_label(k: int) -> bool:
+        if k in used or _names.FLAG.fullmatch(table.names[k]):
+            return False
+        named = table.is_called(k, _names.IDENTIFIER) or table.is_called(k, _names.PLACE)
+        leading = index is not None and (
+            k == 0 or (k <= max(index.columns) + 1 and k < len(table.names) - 1)
+        )
+        if not (table.kind(k) == TEXT or (table.kind(k) == NUMBER and (named or leading))):
+            return False
+        return 1 < table.raw(k).nunique() <= len(table) / _FEWEST_ROWS
+
+    labels = list(filter(may_label, range(min(len(table.names), 12))))
+    stations = [k for k in labels if table.is_called(k, _names.STATION)]
+    if labels and index is not None and (repeats := _repeats(index.values)):
+        ranked = dict.fromkeys([*stations, *labels])
+        for columns in itertools.chain(*(itertools.combinations(ranked, size) for size in (1, 2))):
+            if _repeats(index.values, _codes(table, columns)) <= repeats // 100:
+                return list(columns) if repeats > len(table) / 50 else stations[:1]
+    return stations[:1]
+
+
+def split_rows(table: Table, columns: Sequence[int]) -> dict[str, Host]:
+    """Return the rows of each station, in the order in which they first appear."""
+    codes = _codes(table, columns)
+    order = np.argsort(codes, kind="stable")
+    labels = [table.labels(k) for k in columns]
+    groups = np.split(order, np.cumsum(np.bincount(codes))[:-1])
+    found: dict[str, Host] = {}
+    for rows in groups:
+        name = " ".join(own[rows[0]] for own in labels).strip() or "(unnamed)"
+        found[name] = np.sort(np.append(found[name], rows)) if name in found else rows
+    return found
+
+
+def is_label(table: Table, k: int, index: Index | None, stations: Sequence[int]) -> bool:
+    """Tell whether a column of numbers identifies, locates or flags the rows."""
+    if _names.FLAG.fullmatch(table.names[k]) or table.names[k].endswith("_cd"):
+        return table.raw(k).nunique() < 20 or table.raw(k).dtype.kind != "f"
+    if table.is_called(k, _names.IDENTIFIER):  # "Station" may also head a station's readings
+        values = table.numbers(k)
+        whole = values is not None and not np.nan_to_num(values % 1).any()
+        return whole and (
+            table.raw(k).nunique() <= len(table) / _FEWEST_ROWS or table.raw(k).is_unique
+        )
+    placed = table.is_called(k, _names.PLACE) or (index is not None and k < index.columns[0])
+    return placed and _codes(table, [*stations, k]).max() == _codes(table, stations).max()
