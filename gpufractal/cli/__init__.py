@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import typer
 
-from gpufractal.cli import _aquifer, _ensembles, _hurst, _maps, _multifractal, _system
+from gpufractal.cli import _aquifer, _ensembles, _hurst, _inspect, _maps, _multifractal, _system
 from gpufractal.cli._command import expanded, tell
 
 app = typer.Typer(
@@ -18,6 +18,7 @@ app.callback(invoke_without_command=True)(_system.overview)
 for _command in (
     _ensembles.experiment,
     _ensembles.generate,
+    _inspect.inspect,
     _hurst.hurst,
     _multifractal.multifractal,
     _maps.variogram,

@@ -10,7 +10,8 @@ FAMILIES = (
     "cubic, exponential, gaussian, holeeffect, matern, nugget, power, spherical, stable"
 )
 READ = (
-    "text, xlsx, LAS, npy, netCDF, Zarr, GeoTIFF"
+    "text, xlsx, xls, LAS, Parquet, GeoPackage, shapefile, GeoJSON, npy, netCDF, Zarr, GeoTIFF,"
+    " ESRI ASCII grid"
 )
 WRITTEN = (
     ".csv, .nc, .tif, .tiff"

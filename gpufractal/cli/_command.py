@@ -8,17 +8,18 @@ import shlex
 import sys
 import warnings
 from collections.abc import Callable
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
 from typing import Any
 
 import typer
 
-from gpufractal._errors import DeviceError
+from gpufractal._errors import DeviceError, listener
 from gpufractal._message import ANY, Message, Option, Part
 
 # Arguments of the library whose flag is not named after them.
 _RENAMED = {("nulls", None): "null", ("index", False): "no_index"}
 _running: ContextVar[typer.Context | None] = ContextVar("command", default=None)
+_held: ContextVar[list[str] | None] = ContextVar("held", default=None)
 
 
 def printable(text: str) -> str:
@@ -38,13 +39,34 @@ def _flag(option: Option) -> str:
             if value is None or value is True or value is ANY:
                 return flag
             if isinstance(value, list):
-                return " ".join(f"{flag}={item}" for item in value)
+                return " ".join(f"{flag}={shlex.quote(str(item))}" for item in value)
             return f"{flag} {value if str(value)[:1].isalnum() else repr(value)}"
     return str(option)
 
 
+def spelled(*parts: Part) -> str:
+    return printable(Message(*parts).for_command(_flag))
+
+
 def tell(*parts: Part) -> None:
-    print(printable(Message(*parts).for_command(_flag)), file=sys.stderr)
+    line = spelled(*parts)
+    if not line.startswith("Error: "):
+        _release()
+    print(line, file=sys.stderr)
+
+
+def _release() -> None:
+    while held := _held.get():
+        print(held.pop(0), file=sys.stderr)
+
+
+def _narrate(message: str) -> None:
+    """Say what was read: to a log only once more follows, so that a mistake stays one line."""
+    held = _held.get()
+    if held is None or sys.stderr.isatty():
+        tell(message)
+    else:
+        held.append(spelled(message))
 
 
 def _drop_unwritable_output() -> None:
@@ -66,6 +88,7 @@ def _guarded(run: Callable[[], None], title: str) -> None:
             observer = show if sys.stderr.isatty() else None
             with settings.using(dataclasses.replace(settings.current(), observer=observer)):
                 run()
+            _release()
             sys.stdout.flush()
     except BrokenPipeError:
         raise  # Typer ends quietly, as `| head` expects
@@ -97,11 +120,13 @@ def expanded(command: Callable[..., None]) -> Callable[..., None]:
             with gf.config(device=output.device, workers=output.workers, memory=output.memory):
                 command(**values)
 
-        token = _running.set(context)
-        try:
+        def alone() -> None:
+            _running.set(context)
+            _held.set([])
+            listener.set(_narrate)
             _guarded(call, command.__name__.capitalize())
-        finally:
-            _running.reset(token)
+
+        copy_context().run(alone)
 
     flat = [p for p in parameters if p.name not in groups] + [
         p for own in members.values() for p in own.values()

@@ -44,6 +44,27 @@ def _refuse(mode: str, **given: Any) -> None:
         raise ValueError(f"--{unused[0].replace('_', '-')} does not apply {mode}")
 
 
+def _mapped(
+    files: list[Path],
+    selection: Selection,
+    reading: Reading,
+    output: Output,
+    options: dict[str, Any],
+    other_analysis: bool,
+) -> bool:
+    """Make a map if the one file holds a cube. With more files, its cells are series like any."""
+    from gpufractal.cli._cube import map_hurst
+    from gpufractal.io.cubes import open_cube
+
+    if len(files) > 1 or other_analysis or selection.longest_run or selection.porosity:
+        return False
+    how = selection.column or (), selection.index, (selection.low, selection.high), selection.gaps
+    with open_cube(files[0], *how, reading.options()) as cube:
+        if cube is not None:
+            map_hurst(cube, files[0], selection, options, output)
+    return cube is not None
+
+
 def hurst(
     files: Annotated[list[Path], Argument(help=f"Files of these kinds: {READ}.")],
     selection: Selection,
@@ -86,13 +107,14 @@ def hurst(
 
     By default it shows both Whittle's and local Whittle's alpha (H for a noise, 1 + H for a
     motion), what it found in the series, and the estimate that it chose. A yearly or daily cycle in
-    a dated file is removed first.
+    a dated file is removed first. A cube of time by place gives a map.
 
     \b
     Examples:
       gpufractal hurst flows.csv --gaps --detrend --plot flows.png
       gpufractal hurst well.las --column DFAR --from 60 --to 130 --porosity --rolling 512
       gpufractal hurst stations/*.xlsx --column caudal --method dfa --order 2 --json
+      gpufractal hurst tas.nc --column tas --out h.nc --plot h.png
       gpufractal hurst flows.csv --crossover --plot crossover.png
     """
     from gpufractal.hurst.estimate import request
@@ -121,6 +143,10 @@ def hurst(
             bandwidth=not local and bandwidth,
         )
         request(**options, period=selection.period)
+    if _mapped(
+        files, selection, reading, output, options, window is not None or crossover or mfdfa
+    ):
+        return
     output.check(*files)
 
     failures: list[str] = []
@@ -158,7 +184,7 @@ def hurst(
         if output.plot and len(results) > _MOST_DRAWN:
             tell(f"Warning: the figure shows the first {_MOST_DRAWN} series of {len(results)}.")
         output.draw(lambda: _figure(analysis, [records[k] for k in results][:_MOST_DRAWN]))
-    for failure in failures:
+    for failure in dict.fromkeys(failures):
         tell("Error: ", failure)
     if failures:
         raise typer.Exit(1)

@@ -207,7 +207,7 @@ def krige(
         output,
         targeting,
         summary,
-        labelled(targets, maps, survey, value=label, model=repr(kriging.model)),
+        labelled(targets, maps, survey, targeting.carried, value=label, model=repr(kriging.model)),
     )
 
     def figure() -> Any:
@@ -249,12 +249,12 @@ def rbf(
     """
     from gpufractal.inputs.spacing import on_lines
 
-    if survey.geographic:
-        raise ValueError("rbf needs projected coordinates; for degrees use krige")
     _prepare(file, output, targeting, survey)
     if targeting.per_group or survey.group:
         raise ValueError("--group and --per-group are for krige and simulate")
     data = survey.read(file, reading)
+    if survey.geographic:
+        raise ValueError("rbf needs projected coordinates; for degrees use krige")
     (targets, given), points, label = (
         targeting.places(data, survey, reading),
         data.points,
@@ -287,7 +287,14 @@ def rbf(
         output,
         targeting,
         summary,
-        labelled(targets, {"prediction": prediction}, survey, value=label, model=repr(fitted)),
+        labelled(
+            targets,
+            {"prediction": prediction},
+            survey,
+            targeting.carried,
+            value=label,
+            model=repr(fitted),
+        ),
     )
     output.draw(lambda: gf.plot.field(targets, prediction, points=points, label=label))
 
@@ -350,6 +357,7 @@ def simulate(
             targets,
             {"values": fields},
             survey,
+            targeting.carried,
             value=label,
             model=repr(kriging.model),
             seed=str(seed),

@@ -3,6 +3,7 @@
 import io
 import json
 import math
+import re
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 
     from gpufractal.io import ReadOptions
 
+_NUMERIC = re.compile(r"[-+\d]\S*|nan|inf|")
 File = Annotated[Path, Argument(help=f"A file of one of these kinds: {READ}.")]
 Seed = Annotated[
     int | None, Option(min=0, help="Seed of the random stream; by default a fresh one.")
@@ -41,13 +43,28 @@ class Reading:
     day_first: Annotated[
         bool | None, Option("--day-first/--month-first", help="How to read 01/02/2024.")
     ] = None
-    sheet: Annotated[str | None, Option(help="The sheet of a workbook.")] = None
+    sheet: Annotated[
+        str | None,
+        Option(
+            "--sheet",
+            "--layer",
+            help="The sheet of a workbook, layer of a GeoPackage, or file in a zip.",
+        ),
+    ] = None
     null: Annotated[
-        list[float] | None, Option(help="A value that means missing; may be repeated.")
+        list[str] | None, Option(help="A number or word that means missing; may be repeated.")
     ] = None
     keep_sentinels: Annotated[
         bool, Option("--keep-sentinels", help="Take -999.25, -9999 and the like as data.")
     ] = False
+
+    censored: Annotated[
+        str | None, Option(help="What a cell such as <0.5 becomes: half, limit, zero or missing.")
+    ] = None
+    comments: Annotated[
+        bool | None,
+        Option("--comments/--no-comments", help="Whether data after a # are commented out."),
+    ] = None
 
     def options(self) -> "ReadOptions":
         return {
@@ -60,6 +77,8 @@ class Reading:
             "sheet": self.sheet,
             "nulls": self.null or (),
             "keep_sentinels": self.keep_sentinels,
+            "censored": self.censored,
+            "comments": self.comments,
         }
 
 
@@ -80,9 +99,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
     ]
     columns = []
     for column in zip(*lines, strict=True):
-        numeric = all(
-            cell[:1].isdecimal() or cell[:1] in "+-" or cell == "nan" for cell in column[1:]
-        )
+        numeric = all(_NUMERIC.fullmatch(cell) for cell in column[1:])
         columns.append(
             [(cell.rjust if numeric else cell.ljust)(max(map(len, column))) for cell in column]
         )
@@ -121,16 +138,12 @@ class Output(Common):
         """Find a mistake in the outputs before the work is done."""
         if self.out is None and self.plot is None:
             return
-        from gpufractal.io.output import check_crs, check_output, writer
+        from gpufractal.io.output import check_crs, check_output
 
         files = [path for path in inputs if path is not None]
         if self.out is not None:
             check_output(self.out, files)
             self.expect(2 if is_map else None, 0)
-            if crs is None and (form := writer(self.out)).wants_crs:
-                tell(
-                    f"Warning: the {form.name} will have no coordinate system. Give one with --crs."
-                )
         if self.plot is not None:
             check_output(self.plot, files, (".png", ".pdf", ".svg"))
         check_crs(crs)
@@ -144,9 +157,11 @@ class Output(Common):
 
     def save(self, build: Callable[[], "xarray.Dataset"], crs: str | None = None) -> None:
         if self.out is not None:
-            from gpufractal.io import write
+            from gpufractal.io.output import write, writer
 
             write(build(), self.out, crs=crs, history=self.history)
+            if crs is None and (form := writer(self.out)).wants_crs:
+                tell(f"Warning: the {form.name} has no coordinate system. Give one with --crs.")
             tell(f"Wrote {self.out}")
 
     def draw(self, figure: Callable[[], Any]) -> None:

@@ -3,7 +3,7 @@
 import dataclasses
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 from typer import Option
 
@@ -13,6 +13,7 @@ from gpufractal.cli._command import tell
 from gpufractal.cli._options import Reading
 
 if TYPE_CHECKING:
+    from gpufractal.backend import Host
     from gpufractal.io import Series
 
 
@@ -26,13 +27,42 @@ class Record(NamedTuple):
         return Message(f"{self.path.name}: column {self.series.name!r}: ", *parts)
 
 
+def cycles_of(index: "Host", name: str) -> dict[str, float]:
+    """Return the periods, in samples, of the natural cycles that a record could show."""
+    from gpufractal.inputs.times import YEAR, Calendar, calendar
+    from gpufractal.io.series import counts_years
+
+    if index.dtype.kind == "M":
+        return found.cycles() if (found := calendar(index)) else {}
+    if not counts_years(name):
+        return {}
+    steps = (len(index) - 1) / abs(float(index[-1] - index[0]))  # in a year, perhaps a model's
+    steps = round(steps) if abs(steps - round(steps)) < 0.05 else steps
+    found = Calendar(index.argsort(), YEAR / steps) if steps else None
+    return {k: p for k, p in found.cycles().items() if k == "yearly"} if found else {}
+
+
 @dataclass
-class Selection:
+class Placing:
+    index: Annotated[
+        str | None,
+        Option(help="The column of depths or times if it is not found, or such as year,month,day."),
+    ] = None
+    by: Annotated[
+        list[str] | None, Option(help="The column of stations in a long table; may be repeated.")
+    ] = None
+    layout: Annotated[
+        str, Option(help="Twelve columns after a year: months of one series, or columns.")
+    ] = "auto"
+
+    def arguments(self) -> dict[str, Any]:
+        return {"index": self.index or True, "by": self.by, "layout": self.layout}
+
+
+@dataclass
+class Selection(Placing):
     column: Annotated[
         list[str] | None, Option(help="Name or number; may be repeated. By default all.")
-    ] = None
-    index: Annotated[
-        str | None, Option(help="The column of depths or times, if it is not found.")
     ] = None
     no_index: Annotated[bool, Option("--no-index", help="Take the rows as evenly spaced.")] = False
     low: Annotated[str | None, Option("--from", help="First depth, time or row to use.")] = None
@@ -56,12 +86,11 @@ class Selection:
     fluid: Annotated[float, Option(help="Fluid density, for --porosity.")] = 1.0
 
     def _with_cycles(self, record: Record, span: int | None) -> Record:
-        from gpufractal.inputs.times import calendar
         from gpufractal.spectra.cycles import has_cycle
 
         values, index = record.series.values, record.series.index
-        dates = None if self.keep_cycle or index.dtype.kind != "M" else calendar(index)
-        for name, period in dates.cycles().items() if dates else ():
+        cycles = {} if self.keep_cycle else cycles_of(index, record.series.index_name)
+        for name, period in cycles.items():
             given = any(abs(period / own - 1) < 0.01 for own in record.periods)
             if given or not has_cycle(values, period):
                 continue
@@ -79,18 +108,18 @@ class Selection:
         """One bad file or column must not hide the others. `span` is the length of a window."""
         from gpufractal.io.series import SeriesTable
 
-        records, index = [], self.index or not self.no_index
+        records, how = [], self.arguments() | {"index": self.index or not self.no_index}
         for path in files:
             try:
                 source = SeriesTable(
-                    path, self.column, index, (self.low, self.high), reading.options()
+                    path, self.column, between=(self.low, self.high), **how, **reading.options()
                 )
             except (ValueError, OSError) as error:
                 failures.append(Message(error))
                 continue
-            for number in source.columns:
+            for one in source.sources:
                 try:
-                    series = source.series(number, self.longest_run, self.gaps)
+                    series = source.series(one, self.longest_run, self.gaps)
                     if self.porosity:
                         values = gf.density_porosity(
                             series.values, matrix=self.matrix, fluid=self.fluid

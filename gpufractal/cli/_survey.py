@@ -2,7 +2,8 @@
 
 import json
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
@@ -17,7 +18,6 @@ if TYPE_CHECKING:
     import xarray
 
     from gpufractal.backend import Host
-    from gpufractal.io import Points
     from gpufractal.io.areas import Raster
     from gpufractal.models import Model
 
@@ -35,8 +35,11 @@ class Survey:
         False
     )
     distance: Annotated[
-        str, Option(help="euclidean; for degrees, great-circle or chordal (km).")
-    ] = "euclidean"
+        str,
+        Option(
+            help="euclidean; for degrees, great-circle or chordal (km). auto follows a GIS file."
+        ),
+    ] = "auto"
     duplicates: Annotated[str, Option(help="raise, or mean to average values at one point.")] = (
         "raise"
     )
@@ -49,7 +52,7 @@ class Survey:
 
     @property
     def geographic(self) -> bool:
-        return self.distance != "euclidean"
+        return self.distance not in ("auto", "euclidean")
 
     @property
     def coordinates(self) -> list[str]:
@@ -59,18 +62,19 @@ class Survey:
         import numpy as np
 
         from gpufractal.io.areas import Raster
+        from gpufractal.io.surveys import read_survey
 
         columns, files = (
             (trending.drift or [], trending.drift_raster or []) if trending else ([], [])
         )
-        read: Points = gf.io.read_points(
-            file,
-            self.coordinates,
-            [self.value, *columns],
-            geographic=self.geographic,
-            group=self.group,
-            **reading.options(),
+        degrees = None if self.distance == "auto" else self.geographic
+        read, degrees = read_survey(
+            file, self.coordinates, [self.value, *columns], degrees, self.group, reading.options()
         )
+        if self.distance == "auto":
+            self.distance = "great-circle" if degrees else "euclidean"
+            if degrees:
+                tell(f"{file.name} is in degrees, so distances are along great circles, in km.")
         values, label = read.values[:, 0], read.names[len(self.coordinates)]
         if self.log:
             if count := np.sum(values <= 0):
@@ -83,11 +87,13 @@ class Survey:
         rasters = [Raster(name, reading.options()) for name in files]
         drift = read.values[:, 1:] if columns else None
         if rasters and not columns:
-            drift = np.transpose([raster.at(read.points) for raster in rasters])
+            drift = np.transpose([raster.at(read.points, read.crs) for raster in rasters])
             if count := np.isnan(drift).any(axis=1).sum():
                 raise ValueError(f"{count} of the data lie where a drift raster has no value")
         degree = trending.degree if trending else 0
-        return Data(read.points, values, label, read.groups, degree, drift, columns, rasters)
+        return Data(
+            read.points, values, label, read.groups, degree, drift, columns, rasters, read.crs
+        )
 
 
 @dataclass
@@ -116,6 +122,7 @@ class Data(NamedTuple):
     drift: "Host | None"
     columns: list[str]
     rasters: list["Raster"]
+    crs: str | None
 
     def named_terms(self, terms: dict[str, Any]) -> dict[str, float]:
         names = self.columns or [raster.name for raster in self.rasters]
@@ -166,33 +173,51 @@ class Targeting:
     ] = None
     per_group: Annotated[int | None, Option(min=1, help="Most neighbours from one --group.")] = None
     mask: Annotated[
-        Path | None, Option(help="Map only inside it: GeoJSON, a table of corners, or a raster.")
+        Path | None, Option(help="Map only inside it: polygons, a table of corners, or a raster.")
     ] = None
+    carried: dict[str, Any] = field(default_factory=dict, init=False)
+    """The other columns of the file of targets."""
+
+    def _adopt(self, crs: str | None) -> None:
+        """Record the survey's own coordinate system, unless another is named."""
+        if self.crs is None and crs is not None:
+            if find_spec("rasterio"):
+                self.crs = crs
+            else:
+                tell("Warning: recording the coordinate system needs the raster extra.")
 
     def places(self, data: Data, survey: Survey, reading: Reading) -> tuple[Any, dict[str, Any]]:
         """Return the targets, and their drift and mask as `predict` takes them."""
         import numpy as np
 
-        from gpufractal.io.areas import read_mask
+        from gpufractal.io.areas import read_mask, reprojected
+        from gpufractal.io.surveys import read_targets
 
+        self._adopt(data.crs)
         targets: Any
         given: dict[str, Any] = {}
         if self.at is not None:
             columns = [] if data.rasters else data.columns
-            read = gf.io.read_points(
-                self.at, survey.coordinates, columns, geographic=True, **reading.options()
+            read, self.carried = read_targets(
+                self.at, survey.coordinates, columns, reading.options()
             )
-            targets, given = read.points, {"drift": read.values} if columns else {}
+            targets = reprojected(read.points, read.crs, data.crs)
+            given = {"drift": read.values} if columns else {}
         elif data.columns and not data.rasters:
             raise ValueError(
                 "--drift needs its values at the targets: give --drift-raster, or --at"
             )
         elif data.rasters and survey.z is None and self.cells is None and self.spacing is None:
             targets = data.rasters[0].grid
+            corner = np.array([targets.origin])
+            if (reprojected(corner, data.rasters[0].crs, data.crs) != corner).any():
+                targets = self._grid(data.points, survey)
         else:
             targets = self._grid(data.points, survey)
         if data.rasters:
-            given["drift"] = np.stack([raster.at(targets) for raster in data.rasters], axis=-1)
+            given["drift"] = np.stack(
+                [raster.at(targets, data.crs) for raster in data.rasters], axis=-1
+            )
             if (missing := np.isnan(given["drift"]).any(axis=-1)).any():
                 tell(
                     f"Note: {missing.sum()} of {missing.size} targets have no drift, "
@@ -200,7 +225,7 @@ class Targeting:
                 )
                 given["mask"] = ~missing
         if self.mask is not None:
-            inside = read_mask(self.mask, targets, survey.coordinates, reading.options())
+            inside = read_mask(self.mask, targets, survey.coordinates, data.crs, reading.options())
             if not inside.any():
                 raise ValueError(f"No target lies inside {self.mask}. Check its coordinates.")
             given["mask"] = inside & given.get("mask", True)
@@ -232,7 +257,7 @@ class Targeting:
 
 
 def labelled(
-    targets: Any, variables: dict[str, Any], survey: Survey, **about: str
+    targets: Any, variables: dict[str, Any], survey: Survey, carried: dict[str, Any], **about: str
 ) -> "xarray.Dataset":
     import xarray
 
@@ -241,6 +266,10 @@ def labelled(
             about
         )
     columns = dict(zip("xyz", targets.T, strict=False)) | variables
+    taken = {*columns, "member", "point"}
+    columns |= {
+        f"{k}_given" if k in taken else k.replace("/", " per "): v for k, v in carried.items()
+    }
     return xarray.Dataset(
         {k: (("member", "point")[-v.ndim :], v) for k, v in columns.items()}, attrs=about
     )
