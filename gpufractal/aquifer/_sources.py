@@ -7,7 +7,7 @@ import numpy as np
 from gpufractal import _checks
 from gpufractal.aquifer._inputs import cell_areas, check_grid
 from gpufractal.backend import Array, place
-from gpufractal.inputs.arrays import finite_array
+from gpufractal.inputs.arrays import coordinates, finite_array
 from gpufractal.inputs.grid import Grid
 
 
@@ -34,7 +34,10 @@ def cell_sources(grid: Grid, points: Any, rates: Any, *, spread: float = 0.0) ->
     """
     from scipy.ndimage import gaussian_filter
 
-    places, volumes = finite_array("points", points), finite_array("rates", rates)
+    places, volumes = (
+        finite_array("points", coordinates("points", points)),
+        finite_array("rates", rates),
+    )
     if places.ndim != 2 or places.shape[1] != 2 or volumes.shape[-1:] != places.shape[:1]:
         raise ValueError(
             f"Expected points (m, 2) and rates (..., m), got {places.shape} and {volumes.shape}"

@@ -30,7 +30,7 @@ from gpufractal.backend import (
     settings,
     to_numpy,
 )
-from gpufractal.inputs.arrays import finite_array, host_array
+from gpufractal.inputs.arrays import coordinates, finite_array, host_array
 from gpufractal.inputs.grid import Grid
 from gpufractal.inputs.rasters import reads_labels
 from gpufractal.inputs.scattered import merge_duplicates, read_samples
@@ -147,7 +147,7 @@ def identify_from_wells(
         check_anchor(anchor, check_grid(grid, 4)),
         _checks.positive("conductivity", conductivity),
     )
-    points, levels = finite_array("wells", wells), host_array("heads", heads)
+    points, levels = finite_array("wells", coordinates("wells", wells)), host_array("heads", heads)
     days = check_times(times, 1)
     if (
         points.shape[1:] != (2,)

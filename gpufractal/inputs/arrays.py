@@ -23,8 +23,30 @@ def _from_objects(name: str, array: Host) -> Host:
         raise TypeError(f"{name} must hold real numbers only; convert or drop the rest") from None
 
 
+def is_geometric(x: Any) -> bool:
+    return hasattr(type(x), "geom_type") and hasattr(type(x), "get_coordinates")
+
+
+def coordinates(name: str, x: Any) -> Any:
+    """Return the points of a GeoDataFrame or GeoSeries. Anything else is left alone."""
+    if not is_geometric(x):
+        return x
+    shapes = x.geometry
+    absent = (shapes.isna() | shapes.is_empty).to_numpy()
+    if others := set(shapes.geom_type[~absent]) - {"Point"}:
+        raise ValueError(
+            f"{name} holds {min(others)} shapes. Pass points, such as their centroids."
+        )
+    places = np.full((len(shapes), 3), np.nan)
+    places[~absent] = shapes[~absent].get_coordinates(include_z=True).to_numpy()
+    heights = places[~absent, 2]
+    return places if np.isfinite(heights).all() and heights.any() else places[:, :2]
+
+
 def real_array(name: str, x: Any) -> Array:
     """Return a NumPy or CuPy array of real numbers, a view where possible. Masked is NaN."""
+    if is_geometric(x):
+        raise TypeError(f"{name} must hold numbers, and not shapes. Pass one of its columns.")
     array = device_array(x)
     if array is None:
         if isinstance(x, list | tuple) and any(isinstance(i, np.ma.MaskedArray) for i in x):

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from gpufractal.backend import Array, Host, place, to_numpy
-from gpufractal.inputs.arrays import finite_array, host_array
+from gpufractal.inputs.arrays import coordinates, finite_array, host_array, is_geometric
 from gpufractal.inputs.grid import Grid
 from gpufractal.inputs.rasters import in_grid_order
 from gpufractal.inputs.scattered import point_array
@@ -17,7 +17,7 @@ def polygon_mask(targets: Any, polygon: Any) -> Host:
     Parameters
     ----------
     targets : array_like or Grid
-    polygon : array_like, or a list of them
+    polygon : array_like, a list of them, or a GeoDataFrame
         Corners ``(k, 2)``. A ring inside another is a hole.
 
     Examples
@@ -25,6 +25,12 @@ def polygon_mask(targets: Any, polygon: Any) -> Host:
     >>> gf.polygon_mask([[1, 1], [3, 3]], [[0, 0], [4, 0], [0, 4]])
     array([ True, False])
     """
+    if is_geometric(polygon):
+        parts = polygon.geometry.dropna().explode()
+        if set(parts.geom_type) != {"Polygon"}:
+            raise ValueError(f"polygon must hold polygons, and it holds {set(parts.geom_type)}")
+        rings = ([np.array(r.coords)[:, :2] for r in (p.exterior, *p.interiors)] for p in parts)
+        return np.logical_or.reduce([polygon_mask(targets, own) for own in rings])
     if isinstance(targets, Grid):
         shape, (x, y, *_) = (
             targets.shape,
@@ -47,6 +53,8 @@ def polygon_mask(targets: Any, polygon: Any) -> Host:
 
 
 def checked_mask(mask: Any, targets: Any, shape: tuple[int, ...]) -> Host:
+    if is_geometric(mask):
+        return polygon_mask(targets, mask)
     marks = to_numpy(in_grid_order("mask", mask, targets))
     if marks.shape != shape or not np.isin(marks, (0, 1)).all():
         raise ValueError(
@@ -61,6 +69,7 @@ class Masked:
 
     def __init__(self, targets: Any, mask: Any, drift: Any = None) -> None:
         grid = targets if isinstance(targets, Grid) else None
+        targets = coordinates("targets", targets)
         self.shape = grid.shape if grid else to_numpy(targets).shape[:1]
         keep = (
             np.ones(self.shape, bool) if mask is None else checked_mask(mask, targets, self.shape)

@@ -8,7 +8,7 @@ import numpy as np
 from gpufractal import _checks
 from gpufractal._message import Message, Option
 from gpufractal.backend import Host, to_numpy
-from gpufractal.inputs.arrays import host_array, require_finite
+from gpufractal.inputs.arrays import coordinates, host_array, require_finite
 from gpufractal.inputs.grid import Grid
 
 MAX_DIMENSIONS = 4
@@ -21,7 +21,9 @@ def omits(nan_policy: str) -> bool:
 
 def point_array(name: str, points: Any, most: int | None = MAX_DIMENSIONS) -> Host:
     """Return (n, ndim) coordinates, not yet checked to be finite."""
-    array = points.points if isinstance(points, Grid) else host_array(name, points)
+    array = (
+        points.points if isinstance(points, Grid) else host_array(name, coordinates(name, points))
+    )
     if array.ndim == 1:
         array = array[:, None]
     if array.ndim != 2 or array.shape[1] == 0:
@@ -89,21 +91,21 @@ def read_samples(
     names: tuple[str, str, str] = ("points", "values", "error_variance"),
     most: int | None = MAX_DIMENSIONS,
 ) -> Samples:
-    coordinates = point_array(names[0], points, most)
-    count = len(coordinates)
+    places = point_array(names[0], points, most)
+    count = len(places)
     columns, value_shape = column_array(names[1], values, count)
     variances = per_point(names[2], noise, count)
     covariates = np.empty((count, 0)) if drift is None else column_array("drift", drift, count)[0]
-    named = coordinates, columns.reshape(count, *value_shape), variances, covariates
+    named = places, columns.reshape(count, *value_shape), variances, covariates
     if not omits(nan_policy):
         for name, array in zip((*names, "drift"), named, strict=True):
             require_finite(name, array, OMIT)
     keep = np.isfinite(variances)
-    for array in (coordinates, columns, covariates):
+    for array in (places, columns, covariates):
         keep &= np.isfinite(array).all(axis=1)
     if not keep.any():
         raise ValueError("There are no points with finite coordinates and values")
-    samples = Samples(coordinates, columns, variances, covariates, np.arange(count), value_shape)
+    samples = Samples(places, columns, variances, covariates, np.arange(count), value_shape)
     return samples.take(np.flatnonzero(keep))
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from gpufractal.backend import Array, Backend, Host, device_array, on_device_of, to_numpy
 from gpufractal.backend.locality import spatial_order
-from gpufractal.inputs.arrays import real_array, require_finite
+from gpufractal.inputs.arrays import coordinates, real_array, require_finite
 from gpufractal.inputs.grid import Grid
 from gpufractal.inputs.rasters import in_grid_order
 
@@ -34,7 +34,7 @@ class Targets:
                 raise ValueError(f"The grid has {self.grid.ndim} axes, but the data are {ndim}-D")
             self.shape, self.count = self.grid.shape, self.grid.size
             return
-        array = real_array(name, targets)
+        array = real_array(name, coordinates(name, targets))
         if array.ndim == 1 and (ndim == 1 or array.size == 0):
             array = array.reshape(array.size, ndim)
         if array.ndim != 2 or array.shape[1] != ndim:

@@ -10,7 +10,18 @@ from gpufractal.hurst.estimate import curve_name, estimate_hurst, estimate_quiet
 from gpufractal.plot.axes import COLOURS, finish, panels, plain
 
 KINDS = {"fgn": "noise", "fbm": "motion"}
+_SLIVERS = 2000
 _FREQUENCY = "Frequency (cycles per sample)"
+
+
+def _envelope(x: Any, y: Any, place: Any) -> tuple[Any, Any]:
+    """Keep of a long line the highest and lowest point in each sliver of `place`, and its gaps."""
+    if len(y) < 8 * _SLIVERS:
+        return x, y
+    slivers = (_SLIVERS * (place - place[0]) / (place[-1] - place[0])).astype(int)
+    starts = np.flatnonzero(np.diff(slivers, prepend=-1))
+    ends = np.column_stack([np.fmin.reduceat(y, starts), np.fmax.reduceat(y, starts)])
+    return np.repeat(x[starts], 2), ends.ravel()
 
 
 def scaling(estimate: HurstEstimate, *, index: int = 0, ax: Any = None) -> Any:
@@ -29,13 +40,18 @@ def scaling(estimate: HurstEstimate, *, index: int = 0, ax: Any = None) -> Any:
     name = curve_name(estimate.method)
     if name is None:
         ax.loglog(
-            scale, value, color="0.7", linewidth=0.6, label="measured", rasterized=len(scale) > 5000
+            *_envelope(scale, value, np.log(scale)), color="0.8", linewidth=0.6, label="measured"
         )
     else:
         ax.loglog(scale, value, "o", color=COLOURS[0], markersize=4, label="measured")
     method = estimate.method if estimate.chosen is None else np.ravel(estimate.chosen)[index]
     label = f"{method}: {KINDS.get(kind, '')}, $H$ = {hurst:.3f} ± {stderr:.3f}"
     ax.loglog(scale, fitted, color=COLOURS[1], label=label)
+    if name is None and len(scale) > 200:
+        octaves = np.log(scale / scale[0]) / np.log(scale[-1] / scale[0])
+        bins = np.unique((30 * octaves).astype(int), return_inverse=True)[1]
+        means = (np.bincount(bins, x) / np.bincount(bins) for x in (scale, value))
+        ax.loglog(*means, "o", color=COLOURS[0], markersize=3, label="band means")
     return finish(ax, "Scale (samples)" if name else _FREQUENCY, name or "Power density")
 
 
@@ -54,7 +70,7 @@ def series(
         raise ValueError(f"x must be one series, got shape {values.shape}")
     axes = panels(ax, 1, 2, (4.8, 3.3))
     when = np.arange(len(values)) if times is None else to_numpy(times)
-    axes[0].plot(when, values, color=COLOURS[0], linewidth=0.6)
+    axes[0].plot(*_envelope(when, values, np.arange(len(values))), color=COLOURS[0], linewidth=0.6)
     axes[0].margins(x=0)
     finish(axes[0], plain(time_label), plain(label), legend=False)
     scaling(estimate or estimate_hurst(values, return_curve=True), ax=axes[1])

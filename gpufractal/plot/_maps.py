@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from gpufractal.backend import to_numpy
+from gpufractal.inputs.arrays import coordinates
 from gpufractal.inputs.grid import Grid
 from gpufractal.inputs.rasters import reads_labels
 from gpufractal.plot.axes import COLOURS, finish, panels, plain
@@ -29,12 +30,29 @@ def _image(ax: Any, grid: Grid, values: Any, **style: Any) -> Any:
         for edge in (axis[0] - step / 2, axis[-1] + step / 2)
     ]
     ax.ticklabel_format(useOffset=False, style="plain")
-    ax.locator_params(nbins=4)
+    sides = np.array([extent[1] - extent[0], extent[3] - extent[2]])
+    for axis, share in zip("xy", sides / sides.max(), strict=True):
+        ax.locator_params(axis, nbins=max(round(4 * share), 1), min_n_ticks=1)
     ax.tick_params(labelsize="small")
     ax.tick_params(axis="y", labelrotation=90)
     for tick in ax.get_yticklabels():
         tick.set_verticalalignment("center")
     return ax.imshow(z.T, origin="lower", extent=extent, **style)
+
+
+def _mark(ax: Any, places: Any) -> None:
+    """Show where the data are without hiding the map: the more they are, the fainter."""
+    x, y = places[:, 0], places[:, 1]
+    if len(places) <= 600:
+        ax.scatter(x, y, min(9.0, 2000 / len(x)), "white", edgecolors="black", linewidths=0.4)
+        return
+    # One dot to a patch, so that a track is no darker where it is sampled more densely.
+    patches = np.floor(
+        250 * (places[:, :2] - places[:, :2].min(axis=0)) / max(np.ptp(x), np.ptp(y))
+    )
+    shown = np.unique(patches @ [1, 1000], return_index=True)[1]
+    alpha = float(np.clip(3000 / len(shown), 0.15, 0.7))
+    ax.scatter(x[shown], y[shown], 0.7, "black", alpha=alpha, linewidths=0, rasterized=True)
 
 
 @reads_labels(last=True)
@@ -47,10 +65,7 @@ def field(
     ax.figure.colorbar(image, cax=ax.inset_axes((1.03, 0, 0.045, 1)), label=plain(label))
     if points is not None:
         ax.autoscale(False)
-        places = to_numpy(points)
-        ax.scatter(
-            *places.T, min(9.0, 2000 / len(places)), "white", edgecolors="black", linewidths=0.4
-        )
+        _mark(ax, to_numpy(coordinates("points", points)))
     ax.set(xlabel="x", ylabel="y")
     return ax
 

@@ -26,8 +26,30 @@ def plain(text: str) -> str:
     return "".join(c if c.isprintable() else " " for c in text).replace("$", r"\$")
 
 
+def sparse_ticks(ax: Any) -> Any:
+    """Keep the labels of the ticks apart, whether they are dates, long numbers or logarithms."""
+    from matplotlib import dates, ticker
+
+    for axis in (ax.xaxis, ax.yaxis):
+        locator, (low, high) = axis.get_major_locator(), sorted(axis.get_view_interval())
+        if isinstance(locator, dates.AutoDateLocator):
+            axis.set_major_locator(locator := dates.AutoDateLocator(minticks=3, maxticks=6))
+            axis.set_major_formatter(dates.ConciseDateFormatter(locator))
+        elif axis.get_scale() == "log" and axis.get_transform().base == 10 and high < 30 * low:
+            steps = (1, 2, 5) if high > 4 * low else None
+            axis.set_major_locator(
+                ticker.LogLocator(subs=steps) if steps else ticker.MaxNLocator(4)
+            )
+            axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+            axis.set_minor_formatter(ticker.NullFormatter())
+        elif axis is ax.xaxis and isinstance(locator, ticker.AutoLocator):
+            digits = len(f"{max(abs(low), abs(high)):.0f}") - min(np.log10(high - low), 1) + 1
+            locator.set_params(nbins=4 if digits > 3.5 else 6)
+    return ax
+
+
 def finish(ax: Any, xlabel: str, ylabel: str, legend: bool = True) -> Any:
-    ax.set(xlabel=xlabel, ylabel=ylabel)
+    sparse_ticks(ax).set(xlabel=xlabel, ylabel=ylabel)
     ax.spines[["top", "right"]].set_visible(False)
     if legend:
         ax.legend(frameon=False, fontsize="small")
