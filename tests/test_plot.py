@@ -76,3 +76,38 @@ def test_a_variogram_map_has_each_sector_twice(cpu, rng):
     sectors = gf.variogram_map(rng.random((200, 2)), rng.random(200), directions=3, bins=4)
     meshes = gf.plot.variogram_map(sectors).collections
     assert_allclose([m.get_array()[:, 0] for m in meshes[1::2]], [e.semivariance for e in sectors])
+
+
+def overlapping(figure):
+    figure.canvas.draw()
+    for ax in figure.axes:
+        for axis in (ax.xaxis, ax.yaxis):
+            low, high = sorted(axis.get_view_interval())
+            ticks = [
+                t
+                for t in axis.get_major_ticks() + axis.get_minor_ticks()
+                if low <= t.get_loc() <= high
+            ]
+            labels = [t.label1 for t in ticks if t.label1.get_visible() and t.label1.get_text()]
+            boxes = [label.get_window_extent() for label in labels]
+            yield from (
+                label
+                for label, box in zip(labels, boxes, strict=True)
+                if box.count_overlaps(boxes) > 1
+            )
+
+
+@pytest.mark.parametrize("n", [64, 400, 100_000])
+def test_tick_labels_stay_apart(cpu, rng, n):
+    x, dates = gf.fgn(n, 0.5, rng=2), np.datetime64("1700-01-01") + np.arange(n)
+    grid = gf.Grid((20, 200) if n > 64 else (200, 20), spacing=7.5, origin=(512_345, 4_412_345))
+    points = rng.random((n, 2)) * 150 + grid.origin
+    for axes in (
+        gf.plot.series(x, times=dates),
+        gf.plot.series(
+            1e6 + x, gf.hurst.dfa(x, return_curve=True), times=2500 + 0.001 * np.arange(n)
+        ),
+        gf.plot.kriged(grid, *rng.random((2, *grid.shape)), points=points),
+        gf.plot.variogram(gf.empirical_variogram(1e4 * points[:500], x[:500])),
+    ):
+        assert not list(overlapping(np.ravel(axes)[0].figure))

@@ -288,3 +288,50 @@ def test_a_depth_amid_like_depths_is_data_unless_it_is_too_common(tmp_path):
     path.write_text("\n".join(map(str, ["depth", *depths, *[-999] * 9])))
     with pytest.raises(ValueError, match="-999 10 times"):
         gf.io.read_table(path)
+
+
+@pytest.mark.parametrize("at", [0, 500, 40_000, 79_999])
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [("1,2,3,5", "has 4 fields"), ("1,2,3 m", "'3 m' in data row"), ("1,2,1E31", r"holds 1e\+31")],
+)
+def test_a_bad_row_is_found_wherever_it_lies(saved, at, line, message):
+    rows = [f"{k}.5,{k % 97}.5,{k % 13}.25" for k in range(80_000)]
+    rows[at] = line
+    with pytest.raises(ValueError, match=message):
+        read_points(saved("\n".join(["x,y,z", *rows])), values="z")
+
+
+def test_quotes_swallow_no_rows(saved):
+    notes = {40: '"two\nlines"', 100: '"open', 130: '6" pipe', 150: "a, b"}
+    rows = [f"{k},{k % 7}.5,{notes.get(k, 'ok')}" for k in range(200)]
+    assert_array_equal(read_table(saved("\n".join(["k,q,note", *rows])))["k"], range(200))
+
+
+def test_rows_that_are_commented_out(saved):
+    path = saved("well,q\nW1,1.5\n#W2,2.5\nW3,3.5\nW4,0.5\n")
+    with pytest.warns(UserWarning, match="1 rows of data, from line 3"):
+        assert len(read_table(path)) == 3
+    assert [len(read_table(path, comments=flag)) for flag in (True, False)] == [3, 4]
+
+
+def test_a_header_short_of_a_column_of_numbers(saved):
+    with pytest.raises(ValueError, match="3 names, and its rows have 4"):
+        read_table(saved("x,y,z\n1.5,2.5,300,25\n3.5,4.5,298,61\n0.5,1.5,257,98\n"))
+
+
+def test_whole_degrees_of_frost_are_data_and_words_may_be_nulls(saved):
+    cells = [*range(-1, 30), -1, -1, 4]
+    assert read_series(saved("\n".join(map(str, ["t", *cells]))))[0].values.tolist() == cells
+    path = saved("q\n1\n2\nM\n4\n5\n")
+    with pytest.raises(ValueError, match=r"nulls=\['M'\]"):
+        read_table(path)
+    assert_array_equal(read_table(path, nulls=["M"])["q"], [1, 2, np.nan, 4, 5])
+
+
+def test_summer_time_and_long_columns_of_dates(saved):
+    times = pd.date_range("2020-01-01", periods=9000, freq="h", tz="America/New_York")
+    for form in ("%Y-%m-%d %H:%M\t%Z", "%d/%m/%Y %H:%M\t%Z", "%Y-%m-%dT%H:%M%z\tok"):
+        rows = [f"{time}\t{k % 7}" for k, time in enumerate(times.strftime(form))]
+        (found,) = read_series(saved("\n".join(["datetime\ttz_cd\tq", *rows])))
+        assert_array_equal(found.values, np.arange(9000) % 7)
