@@ -6,6 +6,7 @@ from gpufractal.backend._dispatch import (
     devices,
     host_backend,
     levinson,
+    parse_decimals,
     place,
     to_device,
 )
@@ -37,6 +38,7 @@ __all__ = [
     "host_backend",
     "levinson",
     "on_device_of",
+    "parse_decimals",
     "place",
     "require",
     "to_device",

@@ -31,6 +31,13 @@ def levinson(covariance: Host) -> tuple[Host, float, float]:
     return toeplitz.levinson(covariance)
 
 
+def parse_decimals(text: Host, delimiter: int, point: int, out: Host, row: int) -> bool:
+    """Read whole lines of plain numbers into (columns, rows), and tell whether they were such."""
+    from gpufractal.backend.cpu import decimals
+
+    return decimals.parse_decimals(text, delimiter, point, out, row)
+
+
 @dataclass(frozen=True)
 class Placement:
     """The back end that does a call's work, and the one that holds its results."""

@@ -31,6 +31,10 @@ _TIME = re.compile(r"t|.*time.*|date|days?|months?|years?|step|sample", re.IGNOR
 
 def decode_times(values: Host, units: str, calendar: str) -> Host | None:
     """Return dates; or decimal years, for a model's calendar that real dates cannot hold."""
+    if units.startswith("day as %Y%m%d"):  # CDO's absolute time
+        days = np.array([f"{day:08.0f}" for day in np.floor(values.ravel())])
+        dates = np.array([f"{d[:4]}-{d[4:6]}-{d[6:]}" for d in days], "M8[s]").reshape(values.shape)
+        return dates + np.round(values % 1 * 86400).astype("m8[s]")
     if (found := _SINCE.match(units)) is None or values.dtype.kind not in "iuf":
         return None
     unit, calendar = found[1].lower(), calendar.lower()
@@ -78,10 +82,9 @@ def decoded(dataset: "xarray.Dataset") -> "xarray.Dataset":
     )
     for name, variable in list(dataset.variables.items()):
         units, calendar = (str(variable.attrs.get(key, "")) for key in ("units", "calendar"))
-        if (
-            " since " in units
-            and (times := decode_times(variable.values, units, calendar)) is not None
-        ):
+        if (" since " in units or " as %" in units) and (
+            times := decode_times(variable.values, units, calendar)
+        ) is not None:
             about = {"axis": "T"} | ({"units": "years"} if times.dtype.kind == "f" else {})
             dataset = dataset.assign({name: (variable.dims, times, about)})
     return _by_station(

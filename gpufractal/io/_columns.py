@@ -30,7 +30,13 @@ def spelled(cell: Any) -> str:
 def column_kind(cells: pd.Series, options: ReadOptions) -> str:
     """Return what most of a sample of the column's cells are."""
     if cells.dtype.kind != "O":
-        return EMPTY if cells.isna().all() else DATE if cells.dtype.kind == "M" else NUMBER
+        return (
+            EMPTY
+            if cells.iloc[:9].isna().all() and cells.isna().all()
+            else DATE
+            if cells.dtype.kind == "M"
+            else NUMBER
+        )
     words = declared(options)[1]
     for some in (cells.iloc[:: max(len(cells) // 100, 1)], cells):
         texts = map(spelled, some.dropna().iloc[:20_000])

@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from typing import Any
 
 import pandas as pd
 from pandas.tseries.api import guess_datetime_format
@@ -39,11 +40,16 @@ def _day_comes_first(text: pd.Series, parts: pd.DataFrame) -> bool:
     )
 
 
-def _centuries(years: pd.Series) -> pd.Series:
+def century_turn(years: Any) -> int:
     """Two digits from 69 up are in the 1900s, as are earlier ones that run on into them."""
     short, turn = set(years[years < 100]), 69
     while turn in short and turn - 1 in short and len(short) < 100:
         turn -= 1
+    return turn
+
+
+def _centuries(years: pd.Series) -> pd.Series:
+    turn = century_turn(years)
     return years.map(lambda year: "" if year > 99 else "19" if year >= turn else "20")
 
 
@@ -51,7 +57,7 @@ def parse_dates(text: pd.Series, day_first: bool | None) -> pd.Series:
     """Parse tidy text, with None for missing. What is no date becomes NaT."""
     text = text.str.replace(r"(?i)(?<=\d) ?([ap])\.? ?m\b\.?", r" \1m", regex=True)
     text = text.str.replace(r" ?(UTC|GMT)$", "Z", regex=True)
-    text = text.str.replace(r"^(\d\d?)/(\d{4})$", r"\2-\1", regex=True)
+    text = text.str.replace(r"^(\d\d?)[-/](\d{4})$", r"\2-\1", regex=True)
     midnight = text.str.contains(r"[ T]24:00(?::00)?$", na=False)
     text = text.str.replace(r"[ T]24:00(?::00)?$", " 00:00", regex=True)
     parts = text.str.extract(f"^{_NUMERIC.pattern}")
@@ -65,6 +71,10 @@ def parse_dates(text: pd.Series, day_first: bool | None) -> pd.Series:
         text = text.str.replace(" de ", " ").str.replace(r"[^\W\d]{3,}\.?", _month, regex=True)
         # Read jan-24 as a month of 2024, as spreadsheets mean it.
         text = text.str.replace(r"^([a-z]{3})[-/ ](\d\d)$", r"1 \1 \2", regex=True)
+        short = text.str.extract(r"^(\d\d?[-/ ][a-z]{3}[-/ ])(\d\d)(\s.*|)$")
+        if short[0].notna().any():
+            full = short[0] + _centuries(pd.to_numeric(short[1])) + short[1] + short[2]
+            text = text.where(short[0].isna(), full)
         dates = pd.to_datetime(text, format="mixed", errors="coerce", utc=True)
     return dates.dt.tz_localize(None) + pd.to_timedelta(midnight.astype(int), "D").dt.as_unit("s")
 

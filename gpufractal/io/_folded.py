@@ -1,6 +1,7 @@
 """Tables that fold one series into rows: a year by its months, or a month by its days."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -14,8 +15,13 @@ from gpufractal.io._timeline import assemble
 
 
 def _years(table: Table) -> tuple[int, Host] | None:
-    for k in range(min(len(table.names), 6)):
+    columns = range(min(len(table.names), 6))
+    for k in sorted(columns, key=lambda k: not table.is_called(k, _names.YEAR)):
         years = table.numbers(k)
+        if years is None and len(table) < 2000:  # 2000/2001 and 2000-01 end in 2001
+            spans = [re.fullmatch(r"(\d{4})[-/](\d\d)?(\d\d)", label) for label in table.labels(k)]
+            if all(span and (int(span[1]) + 1) % 100 == int(span[3]) for span in spans):
+                return k, np.array([int(span[1]) + 1.0 for span in spans if span])
         if years is None or np.isnan(years).any() or (years % 1).any():
             continue
         if table.is_called(k, _names.YEAR) or (1500 <= years.min() < years.max() <= 2300):
@@ -41,13 +47,12 @@ def _run(numbers: list[int | None], size: int, after: int) -> int | None:
     return None
 
 
-def _unfold(table: Table, dates: Host, columns: range | list[int], before: int) -> None:
+def _unfold(table: Table, dates: Host, columns: range | list[int], labelled: Sequence[int]) -> None:
     """`dates` has a row for each of the table's, and NaT for a day that its month lacks."""
     values = np.column_stack([table.values(k) for k in columns])
     real = ~np.isnat(dates)
     labels = {
-        table.names[k]: np.repeat(table.labels(k), len(columns))[real.ravel()]
-        for k in range(before)
+        table.names[k]: np.repeat(table.labels(k), len(columns))[real.ravel()] for k in labelled
     }
     frame = pd.DataFrame(labels | {"date": dates[real], "value": values[real]})
     table.replace(frame, list(frame))
@@ -59,7 +64,7 @@ def _months_down(table: Table) -> bool:
     if [_names.month_number(label) or _ordinal(label) for label in labels] != list(range(1, 13)):
         return False
     starts = np.array([table.names[k] for k in years], "M8[M]")
-    _unfold(table, (starts + np.arange(12)[:, None]).astype("M8[s]"), years, 0)
+    _unfold(table, (starts + np.arange(12)[:, None]).astype("M8[s]"), years, [])
     table.replace(
         pd.DataFrame({0: table.raw(0), 1: table.raw(1)}).sort_values(0, ignore_index=True),
         table.names,
@@ -83,9 +88,9 @@ def unfold(table: Table, layout: str) -> str:
         if firsts is not None:
             days = firsts.astype("M8[D]")[:, None] + np.arange(31)
             days[days.astype("M8[M]") != firsts.astype("M8[M]")[:, None]] = np.datetime64("NaT")
-            _unfold(table, days.astype("M8[s]"), range(start, start + 31), at)
+            _unfold(table, days.astype("M8[s]"), range(start, start + 31), range(at))
             return "months by days, as one series"
-    months = [_names.month_number(name) for name in named]
+    months = [_names.month_number(_names.bare(name)) for name in named]
     start = _run(months, 12, at) if found else None
     if found and start is None and _run(ordinals, 12, at) and 13 not in ordinals:
         start, months = _run(ordinals, 12, at), ordinals
@@ -114,7 +119,8 @@ def unfold(table: Table, layout: str) -> str:
             raise ValueError(f"{table.path.name} has no column of years with 12 more after it")
         return ""
     distinct, counts = np.unique(years, return_counts=True)
-    if not at and counts.max() > 1:
+    labels = [k for k in range(start) if k != at]
+    if not labels and counts.max() > 1:
         raise ValueError(
             f"{table.path.name}: it has {counts.max()} rows of months for the year "
             f"{distinct[counts.argmax()]:.0f}, so it holds more than one quantity or station, and "
@@ -126,8 +132,8 @@ def unfold(table: Table, layout: str) -> str:
     if len(years) > 1 and (np.diff(years) < 0).all():
         offsets = offsets[:, ::-1]
         _unfold(
-            table, offsets.astype("M8[M]").astype("M8[s]"), range(start + 11, start - 1, -1), at
+            table, offsets.astype("M8[M]").astype("M8[s]"), range(start + 11, start - 1, -1), labels
         )
     else:
-        _unfold(table, offsets.astype("M8[M]").astype("M8[s]"), range(start, start + 12), at)
+        _unfold(table, offsets.astype("M8[M]").astype("M8[s]"), range(start, start + 12), labels)
     return "years by months, as one series"

@@ -38,15 +38,13 @@ def _is_numbered_header(row: Row, shape: Shape) -> bool:
     if not cells or not all(map(str.isdecimal, cells)) or len(shape.rows) < 2:
         return False
     others = [other for other in shape.rows if other != row]
-    if not row[0] and all(other[0] for other in others) and len(set(cells)) == len(cells):
-        return True
-
-    def counts(some: Row) -> bool:
-        whole = [int(cell) for cell in some if cell.isdecimal()]
-        return len(whole) == len(cells) and whole == list(range(whole[0], whole[0] + len(whole)))
-
-    decimals = all("." in "".join(other) for other in others)
-    return counts(row) and len(cells) >= 3 - (decimals and cells[0] == "0") and decimals
+    numbered = [k for k, cell in enumerate(row[: shape.width]) if kind_of(cell) == NUMBER]
+    decimals = not any(other[k].lstrip("-").isdecimal() for other in others for k in numbered)
+    counts = list(map(int, cells)) == list(range(int(cells[0]), int(cells[0]) + len(cells)))
+    if not row[0]:
+        return all(other[0] for other in others) and (decimals or (counts and cells[0] == "0"))
+    usual = cells[0] in ("0", "1") or len(cells[0]) > 2
+    return counts and decimals and usual and len(cells) >= 3 - (cells[0] == "0")
 
 
 def _is_wording(row: Row, shape: Shape) -> bool:
@@ -62,7 +60,12 @@ def _is_wording(row: Row, shape: Shape) -> bool:
     if not pairs or not words[0] or any(map(str.isdigit, pairs[0][1][:1])):
         return _is_numbered_header(row, shape)
     fractions = any(kind_of(c) == NUMBER and not c.isdecimal() for _, c in pairs)
-    return pairs[0][0] == DATE or not fractions or sum(words) > len(words) / 2
+    return (
+        pairs[0][0] == DATE
+        or bool(_known([pairs[0][1]]))
+        or not fractions
+        or sum(words) > len(words) / 2
+    )
 
 
 def _uncommented(row: Row, delimiter: str) -> Row:

@@ -25,8 +25,9 @@ DAY = _any("day dy dd da dia jour tag dag giorno dayofmonth")
 DAY_OF_YEAR = _any("doy jday yday julian(day)? dayofyear")
 HOUR = _any("hour hr hh hora heure stunde uur hhmm")
 MINUTE = _any("minute min mn mi minuto mm")
+PERIOD = _any("week wk semana dekad decada pentad")
 SECOND = _any("second sec ss segundo")
-DATE = _any(".*(date|datum|fecha).* data time(stamp)? tiempo yyyy.*")
+DATE = _any(".*(date|datum|fecha).* data time .*timestamp.* tiempo yyyy.*")
 AXIS = re.compile(
     r"(dept|depth|md|prof|profundidad|time|tiempo|date|fecha|year|a[nñ]o)(_[a-z]{1,4})?\b.*",
     re.IGNORECASE,
@@ -38,7 +39,9 @@ IDENTIFIER = _any(
 )
 PLACE = _any("x y lon(g|gitude)? lat(itude)? elev(ation)? alt(itude)? easting northing")
 FLAG = re.compile(
-    r"(.*[ _.-])?(\w?flags?|qc|qa|quality|qualifier|status|attributes)([ _.-].*)?|.*\d_cd|.*_code",
+    r"(.*[ _.-])?(\w?flags?|qc|qa|quality|qualifier|status|approval|attributes)([ "
+    r"_.-].*)?|.*\d_cd|.*[ "
+    r"_]code|q(n?_\w+|rr|t[nx])",
     re.IGNORECASE,
 )
 REMARK = _any("remarks? notes? comments? flags? obs(ervaciones)? codes?")

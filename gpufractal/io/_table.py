@@ -57,7 +57,7 @@ class Table:
                 raise ValueError("It has no rows of data")
         frame = cells.frame.reset_index(drop=True)
         names = [*cells.names, *[""] * frame.shape[1]][: frame.shape[1]]
-        kept = [k for k, name in enumerate(names) if name or frame.iloc[:, k].notna().any()]
+        kept = [k for k, name in enumerate(names) if name or frame.iloc[:, k].count()]
         frame = frame if len(kept) == len(names) else frame.iloc[:, kept]
         self._others = [[row[k] if k < len(row) else "" for k in kept] for row in cells.other_names]
         self.replace(frame, [names[k] for k in kept])

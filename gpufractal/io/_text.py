@@ -1,38 +1,41 @@
 """Delimited text. Every line gets a role, and pandas sees only those that are data."""
 
 import io
+import itertools
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from gpufractal.backend import Host
+from gpufractal.backend import Host, Scratch, host_backend, parse_decimals
 from gpufractal.io import _cells
 from gpufractal.io._body import Sifter
+from gpufractal.io._cells import NUMBER
 from gpufractal.io._encoding import as_utf8
 from gpufractal.io._format import Cells
 from gpufractal.io._lines import Lines
+from gpufractal.io._names import STATION, bare
 from gpufractal.io._options import ReadOptions
 from gpufractal.io._readings import DELIMITERS, Reading, choose_reading, find_decimal
 from gpufractal.io._shape import WHITE_SPACE, WIDE_SPACE, filled, is_empty, split
 
 _HEAD_BYTES, _HEAD_LINES, _SAMPLE_LINES = 1 << 20, 5000, 90
 _FEWEST_LINES = 16  # from which to judge a wide table: a result's notes, a header and some rows
+_LARGE = 1 << 26  # bytes, which repay loading a compiled parser
 _LONGEST_CELL = 100  # lines
 LONGEST_LINE, MOST_COLUMNS = 1 << 26, 1_000_000
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t|]) *"(?:[^"]|"")*+$')
 
 
-def _require_narrow(lines: Lines) -> None:
-    sizes = np.diff(lines.starts)
-    if sizes[longest := int(sizes.argmax())] > LONGEST_LINE + 1:
+def _require_narrow(number: int, line: str) -> None:
+    if len(line) > LONGEST_LINE:
         raise ValueError(
-            f"Line {longest + 1} has over {LONGEST_LINE:,} characters. Put each record on a line "
+            f"Line {number + 1} has over {LONGEST_LINE:,} characters. Put each record on a line "
             "of its own, or save the data as npy or netCDF."
         )
-    line = lines[longest] if sizes[longest] > MOST_COLUMNS else ""
     if max(*map(line.count, ",;|\t"), len(line.split(maxsplit=MOST_COLUMNS)) - 1) >= MOST_COLUMNS:
         raise ValueError(
             f"It has over {MOST_COLUMNS:,} columns. Put each series in a column, or save the data "
@@ -61,7 +64,7 @@ def _records(lines: Lines, stop: int) -> Iterator[tuple[str, int]]:
 
 def _look(lines: Lines) -> tuple[list[tuple[str, int]], list[str]]:
     """Return the first records with their spans, and a sample from all through the file."""
-    within = int(lines.starts.searchsorted(_HEAD_BYTES))
+    within = lines.number_at(_HEAD_BYTES)
     top = list(_records(lines, min(max(min(within, _HEAD_LINES), _FEWEST_LINES), len(lines))))
     count = max(min(_SAMPLE_LINES, within), _FEWEST_LINES)
     if sum(span for _, span in top) == len(lines):
@@ -70,6 +73,8 @@ def _look(lines: Lines) -> tuple[list[tuple[str, int]], list[str]]:
         return top, [every[k] for k in picks]
     # Pairs of lines, lest the stride meet only the empty ones of a double-spaced file.
     picks = np.linspace(0, len(lines) - 2, count // 2).astype(int)
+    if len(cuts := lines.cuts(0, 1)) > count:
+        picks = np.array(cuts[:: len(cuts) // (count // 2)])
     return top, [lines[k] for k in np.unique([picks, picks + 1])]
 
 
@@ -85,12 +90,10 @@ def _sift(
     sifter.allow([row_at(k) for k in range(first, min(first + 3, len(lines)))])
     end = sifter.footer(row_at, first, len(lines))
     roles = {k: "empty" if is_empty(row_at(k)) else "note" for k in range(end, len(lines))}
-    unusual = set(lines.unusual(first, delimiter, shape.width))
-    if header := next((name for name in reading.layout.names if len(name) > 1), None):
-        again = lines.holding(header.encode(), first) if not header.isdecimal() else ()
-        unusual.update(again)
+    name = next((name for name in reading.layout.names if name[:1].isalpha()), "")
+    unusual = lines.unusual(first, delimiter, shape.width, name)
     stray = []
-    for number in sorted(unusual):
+    for number in unusual:
         if number in roles:
             continue
         text, span = _record(lines, number)
@@ -109,34 +112,37 @@ def _sift(
     return roles, stray
 
 
-def _only_data(lines: Lines, first: int, roles: dict[int, str], stray: list[int]) -> io.BytesIO:
-    changed = {k: lines.raw(k, k + 1).replace(b'"', b"") for k in stray}
-    changed |= {k: b"" for k, role in roles.items() if role != "more"}
-    if not changed:
-        stream = io.BytesIO(lines.data)
-        stream.seek(lines.starts[first])
-        return stream
+def _only_data(lines: Lines, first: int, stop: int, changed: dict[int, bytes], at: Host) -> bytes:
+    """Return these lines, after the changes. `at` lists in order the lines that change."""
     pieces = []
-    for number in sorted(changed):
+    for number in at[slice(*at.searchsorted([first, stop]))].tolist():
         pieces += [lines.raw(first, number), changed[number]]
         first = number + 1
-    return io.BytesIO(b"".join([*pieces, lines.raw(first, len(lines))]))
+    return b"".join([*pieces, lines.raw(first, stop)])
 
 
-def _parse(stream: io.BytesIO, reading: Reading, width: int, decimal: str | None) -> pd.DataFrame:
+def _parse(piece: bytes, reading: Reading, width: int, decimal: str | None) -> pd.DataFrame:
     delimiter, shape = reading.delimiter, reading.shape
     # A code such as 00123 keeps its zeros, in case it is a label.
     codes = [k for k in range(min(shape.width, 100)) if any(map(_cells.is_code, shape.column(k)))]
+    stations = (
+        k for k, name in enumerate(reading.layout.names[:8]) if STATION.fullmatch(bare(name))
+    )
+    codes += [
+        k for k in stations if k < shape.width and len(set(shape.column(k))) < len(shape.rows) / 4
+    ]
     typed = decimal is not None and decimal != delimiter
+
     try:
         return pd.read_csv(
-            stream,
+            io.BytesIO(piece),
             sep=r"\s+" if delimiter == WHITE_SPACE else delimiter,
             header=None,
             names=range(width),
             index_col=False,
+            low_memory=False,
             encoding_errors="replace",
-            skipinitialspace=True,
+            skipinitialspace=b" " in piece,
             skip_blank_lines=False,
             keep_default_na=False,
             na_values=_cells.MISSING,
@@ -148,14 +154,60 @@ def _parse(stream: io.BytesIO, reading: Reading, width: int, decimal: str | None
         raise ValueError(f"Its rows differ in shape ({cause}). Look for a stray quote.") from None
 
 
-def _line_numbers(lines: Lines, first: int, roles: dict[int, str]) -> Host:
-    return np.delete(np.arange(first, len(lines)), np.fromiter(roles, int) - first)
+def _frame(
+    lines: Lines,
+    first: int,
+    roles: dict[int, str],
+    stray: list[int],
+    parse: Callable[[bytes], pd.DataFrame],
+) -> pd.DataFrame:
+    """pandas parses without the interpreter's lock, so pieces go to several threads."""
+    changed = {k: lines.raw(k, k + 1).replace(b'"', b"") for k in stray}
+    changed |= {k: b"" for k, role in roles.items() if role != "more"}
+    at = np.array(sorted(changed), int)
+    blocks = 8 * (1 + len(lines.data) // len(lines) // 512)
+    cuts = [first, *(k for k in lines.cuts(first, blocks) if k not in roles), len(lines)]
+
+    def work(part: slice, scratch: Scratch) -> list[pd.DataFrame]:
+        spans = itertools.pairwise(cuts[part.start : part.stop + 1])
+        return [parse(piece) for a, b in spans if (piece := _only_data(lines, a, b, changed, at))]
+
+    tiles = host_backend().run_tiles(work, len(cuts) - 1, min(len(lines.data), 1 << 21))
+    return pd.concat([frame for tile in tiles for frame in tile], ignore_index=True)
+
+
+def _plain_numbers(
+    lines: Lines, first: int, stop: int, reading: Reading, decimal: str | None
+) -> pd.DataFrame | None:
+    """Read a large table of nothing but numbers straight into its columns, or return None."""
+    shape, mark = reading.shape, reading.delimiter
+    plain = set(shape.kinds) == {NUMBER} and not any(_cells.is_code(c) for c in shape.rows[0])
+    if not plain or len(lines.data) < _LARGE or decimal in (None, mark) or mark == WHITE_SPACE:
+        return None
+    out, text = np.empty((shape.width, stop - first)), np.frombuffer(lines.data, np.uint8)
+    cuts = [first, *(k for k in lines.cuts(first, 4) if k < stop), stop]
+    failed: list[int] = []
+
+    def work(part: slice, scratch: Scratch) -> None:
+        for a, b in itertools.pairwise(cuts[part.start : part.stop + 1]):
+            piece = text[lines.offset(a) : lines.offset(b)]
+            if failed or not parse_decimals(piece, ord(mark), ord(decimal or "."), out, a - first):
+                failed.append(a)
+
+    host_backend().run_tiles(work, len(cuts) - 1, 1 << 21)
+    return None if failed else pd.DataFrame(out.T, copy=False)
+
+
+def _rows_before(first: int, roles: dict[int, str]) -> Host:
+    """Count the rows of data before each line that starts none, in order."""
+    return np.array(sorted(roles), int) - first - np.arange(len(roles))
 
 
 def read_text(content: bytes, options: ReadOptions) -> Cells:
     data, encoding = as_utf8(content, options.get("encoding"))
     lines = Lines(data)
-    _require_narrow(lines)
+    for number in lines.long_lines():
+        _require_narrow(number, lines[number])
     top, sample = _look(lines)
     if declared := re.fullmatch(r'"?sep=(.)"?[,;]*', top[0][0]):
         options = options | {"delimiter": options.get("delimiter") or declared[1]}
@@ -172,23 +224,29 @@ def read_text(content: bytes, options: ReadOptions) -> Cells:
     above = [role for role, (_, span) in zip(layout.roles, top, strict=False) for _ in range(span)]
     first = len(above)
     roles, stray = _sift(lines, first, reading, sifter)
-    numbers = _line_numbers(lines, first, roles)
-    if not len(numbers):
+    count = len(lines) - first - len(roles)
+    if not count:
         raise ValueError("It has no rows of data")
     given = options.get("decimal")
     decimal, certain = (given, True) if given else find_decimal(reading.shape, reading.delimiter)
-    frame = _parse(_only_data(lines, first, roles, stray), reading, sifter.width, decimal)
-    if len(frame) != len(numbers):
+    parse = partial(_parse, reading=reading, width=sifter.width, decimal=decimal)
+    whole = not stray and min(roles, default=len(lines)) == first + count
+    frame = _plain_numbers(lines, first, first + count, reading, decimal) if whole else None
+    if frame is None:
+        frame = _frame(lines, first, roles, stray, parse)
+    if len(frame) != count:
         raise ValueError(
-            f"Its {len(numbers)} lines of data make {len(frame)} rows. Look for a stray quote."
+            f"Its {count} lines of data make {len(frame)} rows. Look for a stray quote."
         )
     unfilled = np.flatnonzero(frame[0].isna())
     unfilled = unfilled[frame.iloc[unfilled].isna().all(axis=1)]
-    if blank := [k for k in unfilled if not filled(split(lines[numbers[k]], reading.delimiter))]:
+    numbers = unfilled + first + _rows_before(first, roles).searchsorted(unfilled, "right")
+    blank = [not filled(split(lines[k], reading.delimiter)) for k in numbers]
+    if any(blank):
         roles |= dict.fromkeys(numbers[blank].tolist(), "empty")
-        frame, numbers = frame.drop(index=blank), np.delete(numbers, blank)
+        frame = frame.drop(index=unfilled[blank])
     counts = Counter(above) + Counter("data" if r == "more" else r for r in roles.values())
-    counts["data"] += len(numbers)
+    counts["data"] += len(frame)
     notices = sifter.notices()
     titles = [
         split(text, reading.delimiter)
@@ -200,7 +258,7 @@ def read_text(content: bytes, options: ReadOptions) -> Cells:
     about = f"text in {encoding}, split by {spelled}" + ", with decimal commas" * (
         certain and decimal == ","
     )
-    empty = [k for k, role in roles.items() if role == "empty"]
+    empty = [roles[k] == "empty" for k in sorted(roles)]
     return Cells(
         frame,
         layout.names,
@@ -208,7 +266,7 @@ def read_text(content: bytes, options: ReadOptions) -> Cells:
         other_names=layout.others,
         about=about.replace("split by nothing", "one value a line"),
         lines=dict(counts),
-        empty_before=numbers.searchsorted(sorted(empty)),
+        empty_before=_rows_before(first, roles)[np.array(empty, bool)],
         notices=notices,
         nulls=sifter.nulls,
     )

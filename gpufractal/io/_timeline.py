@@ -12,6 +12,7 @@ from gpufractal._message import Message, Option
 from gpufractal.backend import Host
 from gpufractal.io import _names
 from gpufractal.io._cells import CLOCK, DATE, NUMBER, TEXT
+from gpufractal.io._dates import century_turn
 from gpufractal.io._table import Table
 
 _SEARCHED = 40  # columns
@@ -48,6 +49,10 @@ def assemble(parts: dict[str, Host]) -> Host | None:
     ):
         return None
     whole = {key: values.astype(np.int64) for key, values in parts.items()}
+    if "M" in whole:  # a water year is named after the year in which it ends
+        starts = whole["M"][1:][(np.diff(whole["Y"]) == 1) & (np.diff(whole["M"]) == 1)]
+        if len(starts) and starts[0] > 6 and not np.ptp(starts):
+            whole["Y"] = whole["Y"] - (whole["M"] >= starts[0])
     months = (12 * (whole["Y"] - 1970) + whole.get("M", 1) - 1).astype("M8[M]")
     days = months.astype("M8[D]") + (whole.get("D", whole.get("J", 1)) - 1)
     if "D" in whole and (days.astype("M8[M]") != months).any():
@@ -62,6 +67,15 @@ def regularity(values: Host) -> float:
     steps = np.abs(np.diff(values[~pd.isna(values)][:100_000]).astype(float))
     steps = steps[steps != 0]
     return float(np.mean(np.abs(steps / np.median(steps) - 1) < 0.125)) if len(steps) > 1 else 0.0
+
+
+def _wanders(values: Host | None) -> bool:
+    """Tell a measurement, such as a depth of water, from a position."""
+    if values is None:
+        return False
+    signs = np.sign(np.nan_to_num(np.diff(values)))
+    both_ways = abs(signs.sum()) < 0.6 * np.abs(signs).sum()
+    return bool(both_ways and len(values) > 8 and regularity(np.sort(values)) < 0.9)
 
 
 def _distinct(values: Host) -> int:
@@ -90,10 +104,10 @@ class _Search:
         values = self.whole(k)
         if values is None or (letter == "Y" and np.nanmax(values) > 99):
             return values
-        if letter == "Y":  # two digits, which turn over at a century
-            turns = np.cumsum(np.diff(values, prepend=values[0]) < -50)
-            return values + 100 * turns + (1900 if turns[-1] or np.nanmax(values) > 68 else 2000)
-        if letter == "M" and re.fullmatch("quarter|qtr", _names.bare(self.table.names[k])):
+        if letter == "Y":
+            return values + np.where(values >= century_turn(values), 1900, 2000)
+        quarters = re.fullmatch("quarter|qtr|season", _names.bare(self.table.names[k]))
+        if letter == "M" and quarters and np.nanmax(values) <= 4:
             return 3 * values - 2
         return values
 
@@ -115,7 +129,9 @@ class _Search:
                 if (k := self._called(letter, list(chosen.values()))) is not None:
                     chosen["J" if letters == "YD" and letter == "D" else letter] = k
             if len(chosen) == len(letters):
-                yield self.joined(chosen)
+                # With one row a year, a day of the year is a measurement, as of a thaw.
+                if not self.table.raw(chosen["Y"]).is_unique:
+                    yield self.joined(chosen)
                 return
 
     def unnamed_parts(self) -> Iterator[Index | None]:
@@ -127,7 +143,9 @@ class _Search:
             for order in ("YMD", "DMY", "MDY", "YDM", "YJ", "YM", "MY"):
                 chosen = {c: k + i - order.index("Y") for i, c in enumerate(order)}
                 usable = all(
-                    at in self.columns and not self.table.is_called(at, _names.IDENTIFIER)
+                    at in self.columns
+                    and not self.table.is_called(at, _names.IDENTIFIER)
+                    and not self.table.is_called(at, _names.PERIOD)
                     for at in chosen.values()
                 )
                 found = self.joined(chosen) if usable and _distinct(years) < len(years) else None
@@ -135,8 +153,25 @@ class _Search:
                     yield found
 
     def packed(self, k: int, named: bool) -> Index | None:
-        """Read numbers such as 202401, 20240131 and 2024013112."""
+        """Read numbers such as 202401, 20240131 and 2024013112; or if named, 2024.01 and 240131."""
         values = self.whole(k)
+        if named and values is None and (numbers := self.table.numbers(k)) is not None:
+            values = np.round(100 * numbers, 6)
+        elif (
+            named
+            and values is not None
+            and np.nanmin(values) >= 101
+            and np.nanmax(values) < 1e6
+            and np.nanmax(values % 100) > 12
+        ):
+            years = values // 1e4
+            longer = values + np.where(years >= century_turn(years), 19e6, 20e6)
+            values = (
+                longer
+                if assemble({"Y": longer // 1e4, "M": values // 100 % 100, "D": values % 100})
+                is not None
+                else values
+            )
         low, high = (0, 0) if values is None else (np.nanmin(values), np.nanmax(values))
         if (
             values is None
@@ -195,11 +230,12 @@ class _Search:
                 seconds = seconds * (1 if letter == "h" else _SECONDS[letter])
                 values = index.values + np.round(1e6 * seconds).astype("m8[us]")
                 sure = k == called or k in timed
-                guessed = (
-                    regularity(values) > 0.85
-                    and not self.table.is_called(k, _names.IDENTIFIER)
-                    and np.nanmax(seconds) >= 0.5 * {"h": 86400, "m": 3600, "s": 60}[letter]
+                # A name of its own, such as "depth", rules a column out, unless all are foreign.
+                foreign = len(index.columns) > 2 and not any(
+                    self.table.is_called(j, _names.YEAR) for j in index.columns
                 )
+                guessed = (foreign or not self.table.named[k]) and regularity(values) > 0.85
+                guessed &= np.nanmax(seconds) >= {"h": 43200, "m": 1800, "s": 30}[letter]
                 if _distinct(values) > before and (sure or guessed):
                     index = Index(values, index.name, (*index.columns, k))
                     break
@@ -316,7 +352,7 @@ def find_index(table: Table, wanted: Sequence[int], quietly: bool = False) -> In
         for k in columns
         if _names.AXIS.fullmatch(table.names[k]) or table.is_called(k, _names.YEAR)
     ]
-    numeric = [k for k in axes if table.kind(k) == NUMBER]
+    numeric = [k for k in axes if table.kind(k) == NUMBER and not _wanders(table.numbers(k))]
     if numeric:  # a year that repeats gives way to a decimal year
         finest = max(numeric, key=lambda k: table.raw(k).nunique())
         first = numeric[0]
@@ -337,7 +373,7 @@ def find_index(table: Table, wanted: Sequence[int], quietly: bool = False) -> In
             return _plain(table, k)
         if not (table.is_called(k, _names.IDENTIFIER) or np.mean(steps == 0) > 0.9):
             break
-    for k in axes[: not quietly]:
+    for k in [k for k in axes if table.kind(k) != NUMBER][: not quietly]:
         table.tell(
             Message(
                 f"column {table.names[k]!r} holds neither dates nor numbers, so gaps cannot be "
@@ -372,7 +408,10 @@ def other_dates(table: Table, index: Index | None) -> set[int]:
                 or bool(search.packed(k, True))
             )
         named = any(table.is_called(k, pattern) for pattern in _NAMED.values())
-        cyclic = regularity(numbers) > 0.45 or table.raw(k).nunique() < 3
+        signs = np.sign(np.nan_to_num(np.diff(numbers)))
+        cyclic = abs(signs.sum()) >= 0.45 * np.abs(signs).sum() and (
+            regularity(numbers) > 0.45 or not signs.any()
+        )
         return named and cyclic and search.whole(k) is not None and np.nanmin(numbers) >= 0
 
     return {k for k in columns if table.kind(k) == NUMBER and restates(k)}

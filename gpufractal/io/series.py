@@ -11,10 +11,11 @@ import pandas as pd
 
 from gpufractal import _checks
 from gpufractal._errors import narrate
-from gpufractal._message import Message, Option
+from gpufractal._message import ANY, Message, Option
 from gpufractal.backend import Host
 from gpufractal.io import _names
-from gpufractal.io._cells import NUMBER
+from gpufractal.io._cells import DATE, NUMBER, TEXT, kind_of
+from gpufractal.io._columns import spelled
 from gpufractal.io._dates import parse_bound
 from gpufractal.io._folded import unfold
 from gpufractal.io._format import Wanted
@@ -54,6 +55,24 @@ def counts_years(name: str) -> bool:
 
 def _listed(names: str | Sequence[str] | None) -> list[str]:
     return [names] if isinstance(names, str) else list(map(str, names or ()))
+
+
+def _require_one_timeline(table: Table, index: Index, wanted: list[int]) -> None:
+    """Refuse records that lie side by side, each after dates of its own."""
+    kinds = [table.kind(k) for k in range(min(len(table.names), 100))]
+    first = index.columns[0]
+    for k in range(first + 2, len(kinds) - 1):
+        beside = kinds[first : first + 2] == kinds[k : k + 2] == [DATE, NUMBER]
+        own = beside and table.raw(k).nunique() > len(table) / 4 and max(wanted, default=np.inf) > k
+        if own and not table.raw(k).equals(table.raw(first)):
+            raise ValueError(
+                Message(
+                    f"{table.path.name}: columns {first + 1} and {k + 1} hold different dates. "
+                    "Name a series' own with ",
+                    Option("index", ANY),
+                    ", and take one series at a time.",
+                )
+            )
 
 
 def within(index: Host, name: str, between: tuple[Any, Any], day_first: bool | None) -> Host:
@@ -102,6 +121,8 @@ class SeriesTable:
         stations = [table.find(name) for name in _listed(by)]
         if not stations and not table.cells.variables:
             stations = find_stations(table, found, wanted)
+        if found is not None and index is True:
+            _require_one_timeline(table, found, wanted)
         self.columns = wanted or self._measured(found, stations)
         self._rows = split_rows(table, stations) if stations else {"": np.arange(len(table))}
         self.sources = [
@@ -115,6 +136,8 @@ class SeriesTable:
             for station in self._rows
             for k in self.columns
         ]
+        if len(self._rows) > 1:
+            self._drop_empty()
         self.index = found if index is not False else None
         self._between = between
         self._column = functools.lru_cache(64)(self._read_column)
@@ -125,6 +148,14 @@ class SeriesTable:
         )
         several = f"{len(self._rows)} stations by {', '.join(table.names[k] for k in stations)}"
         table.announce("; ".join(filter(None, [folded, placed, several * bool(stations)])))
+
+    def _drop_empty(self) -> None:
+        """Not every station measures every quantity."""
+        known = {k: self.table.raw(k).notna().to_numpy() for k in self.columns}
+        empty = [s for s in self.sources if not known[s.column][self._rows[s.station]].any()]
+        if empty:
+            self.table.tell(f"{len(empty)} series have no values, first {empty[0].name!r}.")
+            self.sources = [source for source in self.sources if source not in empty]
 
     def _require_columns(self) -> None:
         table = self.table
@@ -161,6 +192,15 @@ class SeriesTable:
             numeric = [
                 k for k in numeric if k not in dates and not is_label(table, k, index, stations)
             ]
+        for k in (
+            k for k in range(min(len(table.names), 200)) if table.kind(k) == TEXT and k not in used
+        ):
+            cells = table.raw(k).dropna().head(1000)
+            if (
+                np.mean([kind_of(spelled(cell)) == NUMBER for cell in cells]) > 0.1
+                and cells.nunique() > 12
+            ):
+                table.tell(f"column {table.names[k]!r} mixes numbers with words, and is left out.")
         if not numeric:
             raise ValueError(f"{table.path.name} has no column of numbers to analyse")
         return numeric
@@ -219,6 +259,7 @@ class SeriesTable:
         rows, index = rows[keep], index[keep]
         steps = np.diff(index).astype(float)
         timed = index.dtype.kind == "M" or counts_years(self.index_name)
+        timed |= bool(_names.DATE.fullmatch(_names.bare(self.index_name)))
         if (steps > 0).all() or (not timed and (steps < 0).all()):
             return rows, index
         if (steps < 0).all():

@@ -62,3 +62,20 @@ def test_a_model_file_past_the_limits(tmp_path, model, message):
     (tmp_path / "m.json").write_text(f'{{"format":"gpufractal-model","version":1,"model":{model}}}')
     with pytest.raises(ValueError, match=message):
         gf.models.load(tmp_path / "m.json")
+
+
+@pytest.mark.parametrize("form", ["{!r}", "{:.6f}", "{:+.12E}", " {:.0f}"])
+def test_the_compiled_parser_agrees_with_python(tmp_path, rng, monkeypatch, form):
+    monkeypatch.setattr(_text, "_LARGE", 0)
+    values = rng.uniform(-1, 1, (30_000, 3)) * 10.0 ** rng.integers(0, 8, (30_000, 3)) + 1e-3
+    cells = [
+        [form.format(x) for x in row] for row in np.where(abs(values) < 0.01, 1.5, values).tolist()
+    ]
+    cells[7][1] = ""
+    expected = [[float(cell or "nan") for cell in row] for row in cells]
+    (path := tmp_path / "t.csv").write_text("\r\n".join(["x,y,z", *map(",".join, cells)]))
+    with monkeypatch.context() as without_pandas:
+        without_pandas.delattr(_text, "_frame")
+        assert_array_equal(gf.io.read_table(path, keep_sentinels=True), expected)
+    path.write_text(path.read_text() + "\n1,2,NA\n4,5,6")
+    assert np.isnan(gf.io.read_table(path, keep_sentinels=True)["z"][30_000])

@@ -335,3 +335,34 @@ def test_summer_time_and_long_columns_of_dates(saved):
         rows = [f"{time}\t{k % 7}" for k, time in enumerate(times.strftime(form))]
         (found,) = read_series(saved("\n".join(["datetime\ttz_cd\tq", *rows])))
         assert_array_equal(found.values, np.arange(9000) % 7)
+
+
+def columns(saved, **given):
+    return saved(pd.DataFrame(given).to_csv(index=False))
+
+
+@pytest.mark.parametrize("name", ["NO", "sunspot_number", "soil_cd", "min", "mm", "Gauge (cm)"])
+def test_a_measurement_is_kept_whatever_its_name(saved, rng, name):
+    values = 100 + np.cumsum(rng.integers(-1, 2, 800))
+    path = columns(saved, **{"": range(800), "date": DAYS, name: values, "q": rng.random(800)})
+    assert [series.name for series in read_series(path)] == [name, "q"]
+
+
+def test_columns_that_only_look_like_time(saved, rng):
+    q = rng.random(120)
+    found = read_series(columns(saved, date=DAYS[:60].repeat(2), depth=[6, 18] * 60, q=q))
+    assert [series.name for series in found] == ["6", "18"]
+    assert read_series(columns(saved, day=range(120), depth=q))[0].name == "depth"
+    thaw = rng.integers(90, 130, 120)
+    assert_array_equal(
+        read_series(columns(saved, year=range(1900, 2020), doy=thaw))[0].values, thaw
+    )
+    assert len(read_table(saved(",5,7\n1.5,6,8\n2.5,4,9\n3.5,2,7\n"))) == 4
+
+
+@pytest.mark.parametrize("form", ["water", "%d-%b-%y", "%b-%y", "%Y.%m", "%m-%Y"])
+def test_months_in_other_guises(saved, form):
+    dates = pd.date_range("1960-10", periods=600, freq="MS")
+    water = {"water_year": dates.year + (dates.month > 9), "month": dates.month}
+    when = water if form == "water" else {"date": dates.strftime(form)}
+    assert_array_equal(read_series(columns(saved, **when, q=np.arange(600) % 7))[0].index, dates)
