@@ -13,8 +13,8 @@ U = np.uint64
 
 @inline
 def _digits(text: Host, at: int, value: int) -> tuple[int, int]:
-    while (digit := U(text[U(at)]) - U(_ZERO)) < U(10):
-        value, at = 10 * value + np.int64(digit), at + 1  # type: ignore[assignment]
+    while _ZERO <= text[U(at)] <= _ZERO + 9:
+        value, at = 10 * value + (text[U(at)] - _ZERO), at + 1
     return at, value
 
 
