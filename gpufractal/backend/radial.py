@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpufractal.backend._protocol import Backend, Host, Radial
+from gpufractal.backend._transfer import to_numpy
 
 CODE, AMPLITUDE, PARAMETER, SCALE, MATRIX = range(5)
 MATRIX_SIDE = 4
@@ -60,6 +61,7 @@ class Term:
 
 def pack(backend: Backend, terms: Sequence[Term], sphere: float = 0.0) -> Radial:
     """Put terms on the device. With a `sphere` radius, chords count as great-circle arcs."""
+    terms = terms or [Term(Profile.NUGGET, 0.0)]
     rows = np.zeros((len(terms), WIDTH))
     table = np.zeros(0)
     for row, term in zip(rows, terms, strict=True):
@@ -72,3 +74,10 @@ def pack(backend: Backend, terms: Sequence[Term], sphere: float = 0.0) -> Radial
             row[PARAMETER] = table.size
             table = np.append(table, term.table)
     return Radial(backend.asarray(rows), backend.asarray(table), float(sphere))
+
+
+def value_at_zero(radial: Radial) -> float:
+    """For the profiles of models and of RBF kernels, which are 0 or 1 there."""
+    terms = to_numpy(radial.terms)
+    vanishes = np.isin(terms[:, CODE], (Profile.POWER, Profile.ODD_POWER, Profile.THIN_PLATE))
+    return float(terms[~vanishes, AMPLITUDE].sum())

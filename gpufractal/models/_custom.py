@@ -14,9 +14,9 @@ from gpufractal.backend import Host, cached_table
 from gpufractal.backend.radial import Profile, Term
 from gpufractal.inputs.scattered import MAX_DIMENSIONS
 from gpufractal.models._families.ranged import Ranged
-from gpufractal.models._table import errors, tabulate
 from gpufractal.models.base import Model
 from gpufractal.models.parameters import Interval, Parameter
+from gpufractal.models.table import errors, tabulate
 
 DEFINED: dict[str, type["Custom"]] = {}
 """The latest family of each name, by which a saved model is opened."""

@@ -4,6 +4,7 @@ import functools
 import hashlib
 import re
 import sys
+import types
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -28,7 +29,7 @@ def _source_digest(module: str) -> str:
 
 
 def _compile(function: F, **options: Any) -> F:
-    options |= {"nogil": True, "error_model": "numpy"}
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
         # Numba watches a function's own file alone, and would keep a kernel whose helper or
         # constant has changed in another. It names its cache files after this attribute.
@@ -49,8 +50,29 @@ def summing(function: F) -> F:
     return _compile(function, fastmath={"reassoc", "contract", "nsz"})
 
 
+def bare(function: F) -> F:
+    """As `exact`, for a kernel that is given its work space. With no references to count, it
+    compiles in half the time.
+    """
+    return _compile(function, fastmath=False, _nrt=False)
+
+
 def inline(function: F) -> F:
     """Compile a helper that LLVM must inline. It may not allocate: it counts no references,
-    since an atomic count for each array argument would cost more than its work.
+    since an atomic count for each array argument would cost more than its work. Python
+    cannot call it.
     """
-    return _compile(function, fastmath=False, forceinline=True, _nrt=False)
+    private = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(F, numba.njit(error_model="numpy", forceinline=True, **private)(function))
+
+
+def routine(template: Callable[..., None], name: str, **names: Any) -> Any:
+    """Compile a copy of `template`, with these global `names`, to be called by `lanes.call`."""
+    own = types.FunctionType(template.__code__, template.__globals__ | names, template.__name__)
+    own.__qualname__ += f"_{name}_{_source_digest(template.__module__)}"
+    doubles, count = numba.types.CPointer(numba.float64), numba.int64
+    signature = numba.void(doubles, doubles, doubles, doubles, count, numba.float64, count)
+    try:
+        return numba.cfunc(signature, cache=True, error_model="numpy")(own)
+    except (RuntimeError, OSError):
+        return numba.cfunc(signature, error_model="numpy")(own)

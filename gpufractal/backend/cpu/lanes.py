@@ -8,30 +8,38 @@ either. `load` and `store` do not check bounds.
 
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, models, overload, register_model
+from numba.core.registry import cpu_target
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import intrinsic, lower_builtin, models, register_model
 
 WIDTH = 8
+WIDE = 4 * WIDTH
+"""Lanes for a long chain of dependent operations, of which four then overlap."""
+AVX512 = "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2]
+
+Pointer: TypeAlias = Any
+"""From `start_of`. Indexing one costs no test of sign, and compiles far sooner than an array."""
 
 
 class Lanes(types.Type):  # type: ignore[misc]
-    def __init__(self, element: Any) -> None:
-        self.element = element
-        super().__init__(f"Lanes({element})")
+    def __init__(self, element: Any, width: int = WIDTH) -> None:
+        self.element, self.width = element, width
+        super().__init__(f"Lanes({element} x {width})")
 
 
 @register_model(Lanes)
 class _Model(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, lanes: Lanes) -> None:
         element = manager.lookup(lanes.element).get_value_type()
-        super().__init__(manager, lanes, ir.VectorType(element, WIDTH))
+        super().__init__(manager, lanes, ir.VectorType(element, lanes.width))
 
 
 def _like(element: Any, *operands: Any) -> Any:
-    return Lanes(element) if any(isinstance(x, Lanes) for x in operands) else element
+    return next((Lanes(element, x.width) for x in operands if isinstance(x, Lanes)), element)
 
 
 def _element(*operands: Any) -> Any:
@@ -52,7 +60,7 @@ def _convert(context: Any, builder: Any, value: Any, source: Any, target: Any) -
     empty = ir.Constant(context.get_value_type(target), ir.Undefined)
     scalar = context.cast(builder, value, source, target.element)
     first = builder.insert_element(empty, scalar, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, empty, _indices([0] * WIDTH))
+    return builder.shuffle_vector(first, empty, _indices([0] * target.width))
 
 
 def _typed(result: Any, common: Any, operands: tuple[Any, ...], emit: Callable[..., Any]) -> Any:
@@ -69,7 +77,7 @@ def _register(function: Any, real: str | None, word: str | None) -> None:
     """Give lanes an operator, from the names of LLVM's instructions or its comparison symbol."""
 
     def typed(context: Any, a: Any, b: Any) -> Any:
-        common = Lanes(_element(a, b))
+        common = _like(_element(a, b), a, b)
         is_real = common.element == types.float64
         name = real if is_real else word
         if name is None:
@@ -77,17 +85,30 @@ def _register(function: Any, real: str | None, word: str | None) -> None:
         if name[0].isalpha():
             return _typed(common, common, (a, b), lambda code, x, y: getattr(code, name)(x, y))
         compare = "fcmp_ordered" if is_real else "icmp_unsigned"
-        mask = Lanes(types.boolean)
+        mask = _like(types.boolean, common)
         return _typed(mask, common, (a, b), lambda code, x, y: getattr(code, compare)(name, x, y))
 
-    instruction = intrinsic(typed)
+    # An overload would compile a function for each pair of types, which takes far longer.
+    class Template(AbstractTemplate):  # type: ignore[misc]
+        key = function
 
-    def choose(a, b):  # type: ignore[no-untyped-def]  # Numba compares this with the lambda's
-        if isinstance(a, Lanes) or isinstance(b, Lanes):
-            return lambda a, b: instruction(a, b)
-        return None
+        def generic(self, args: Any, keywords: Any) -> Any:
+            if len(args) != 2 or not any(isinstance(x, Lanes) for x in args):
+                return None
+            found = typed(None, *map(types.unliteral, args))
+            return found and found[0]
 
-    overload(function, jit_options={"forceinline": True})(choose)
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return typed(None, *signature.args)[1](context, builder, signature, args)
+
+    infer_global(function)(Template)
+    for pair in (
+        (Lanes, Lanes),
+        (Lanes, types.Number),
+        (types.Number, Lanes),
+        (Lanes, types.Boolean),
+    ):
+        lower_builtin(function, *pair)(lower)
 
 
 for _names, _real, _word in (
@@ -112,7 +133,7 @@ for _names, _real, _word in (
 def _llvm(name: str, *operands: Any) -> Any:
     def emit(builder: Any, *args: Any) -> Any:
         kind = args[0].type
-        suffix = f"v{WIDTH}f64" if isinstance(kind, ir.VectorType) else "f64"
+        suffix = f"v{kind.count}f64" if isinstance(kind, ir.VectorType) else "f64"
         signature = ir.FunctionType(kind, [kind] * len(args))
         return builder.call(
             builder.module.declare_intrinsic(f"{name}.{suffix}", (), signature), args
@@ -123,7 +144,7 @@ def _llvm(name: str, *operands: Any) -> Any:
 
 
 def _reinterpret(x: Any, source: Any, target: Any, llvm: Any) -> Any:
-    kind = ir.VectorType(llvm, WIDTH) if isinstance(x, Lanes) else llvm
+    kind = ir.VectorType(llvm, x.width) if isinstance(x, Lanes) else llvm
     return _typed(_like(target, x), _like(source, x), (x,), lambda code, v: code.bitcast(v, kind))
 
 
@@ -137,10 +158,19 @@ def _select(context: Any, mask: Any, a: Any, b: Any) -> Any:
     return common(mask, a, b), generate
 
 
+def _leave_loops_alone(builder: Any) -> None:
+    """Code on pointers is vectorised by hand, and unrolling it too makes it slow to compile."""
+    builder.function.attributes.add("optsize")
+
+
 def _pointer(context: Any, builder: Any, signature: Any, args: Any, count: int) -> Any:
-    """Point at `count` elements from a flat index of a C-contiguous array."""
-    array = context.make_array(signature.args[0])(context, builder, args[0])
-    first = builder.gep(array.data, [context.cast(builder, args[1], signature.args[1], types.intp)])
+    """Point at `count` elements from a flat index of a C-contiguous array, or of a pointer."""
+    data = args[0]
+    if isinstance(signature.args[0], types.CPointer):
+        _leave_loops_alone(builder)
+    else:
+        data = context.make_array(signature.args[0])(context, builder, data).data
+    first = builder.gep(data, [context.cast(builder, args[1], signature.args[1], types.intp)])
     element = context.get_data_type(signature.args[0].dtype)
     return builder.bitcast(first, ir.VectorType(element, count).as_pointer())
 
@@ -151,17 +181,52 @@ def _load(context: Any, array: Any, index: Any) -> Any:
         narrow = array.dtype == types.float32
         return builder.fpext(value, ir.VectorType(ir.DoubleType(), WIDTH)) if narrow else value
 
-    return (Lanes(types.float64)(array, index), generate) if array.layout == "C" else None
+    return (
+        (Lanes(types.float64)(array, index), generate)
+        if getattr(array, "layout", "C") == "C"
+        else None
+    )
 
 
 def _store(context: Any, array: Any, index: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        value = args[2]
+        value, width = args[2], args[2].type.count
         if array.dtype == types.float32:
-            value = builder.fptrunc(value, ir.VectorType(ir.FloatType(), WIDTH))
-        builder.store(value, _pointer(context, builder, signature, args, WIDTH), align=4)
+            value = builder.fptrunc(value, ir.VectorType(ir.FloatType(), width))
+        builder.store(value, _pointer(context, builder, signature, args, width), align=4)
 
-    return (types.none(array, index, value), generate) if array.layout == "C" else None
+    return (
+        (types.none(array, index, value), generate)
+        if getattr(array, "layout", "C") == "C"
+        else None
+    )
+
+
+def _load_wide(context: Any, pointer: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_pointer(context, builder, signature, args, WIDE), align=8)
+
+    return Lanes(types.float64, WIDE)(pointer, index), generate
+
+
+def _start_of(context: Any, array: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        _leave_loops_alone(builder)
+        pointer = _pointer(context, builder, signature, args, 1)
+        return builder.bitcast(pointer, context.get_value_type(signature.return_type))
+
+    whole = getattr(array, "layout", "C") == "C"
+    return (types.CPointer(array.dtype)(array, index), generate) if whole else None
+
+
+def _call(
+    context: Any, address: Any, a: Any, b: Any, c: Any, d: Any, n: Any, x: Any, k: Any
+) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        kind = ir.FunctionType(ir.VoidType(), [value.type for value in args[1:]])
+        builder.call(builder.inttoptr(args[0], kind.as_pointer()), args[1:])
+
+    return types.none(address, a, b, c, d, types.int64, types.float64, types.int64), generate
 
 
 def _interleave(context: Any, a: Any, b: Any) -> Any:
@@ -196,6 +261,26 @@ def _transpose(context: Any, rows: Any) -> Any:
     return rows(rows), generate
 
 
+def _estimate_inverse_root(context: Any, x: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        eight, byte = ir.VectorType(ir.DoubleType(), 8), ir.IntType(8)
+        kind = ir.FunctionType(eight, [eight, eight, byte])
+        estimate = builder.module.declare_intrinsic("llvm.x86.avx512.rsqrt14.pd.512", (), kind)
+        parts = [
+            builder.shuffle_vector(args[0], args[0], _indices(range(at, at + 8)))
+            for at in range(0, x.width, 8)
+        ]
+        parts = [builder.call(estimate, [part, part, byte(255)]) for part in parts]
+        while len(parts) > 1:
+            both = _indices(range(2 * parts[0].type.count))
+            parts = [
+                builder.shuffle_vector(*parts[k : k + 2], both) for k in range(0, len(parts), 2)
+            ]
+        return parts[0]
+
+    return x(x), generate
+
+
 def _count_up(context: Any) -> Any:
     counted = ir.Constant(ir.VectorType(ir.IntType(64), WIDTH), list(range(WIDTH)))
     return Lanes(types.uint64)(), lambda *_: counted
@@ -212,6 +297,7 @@ def _total(context: Any, x: Any) -> Any:
 
 
 fma = intrinsic(lambda context, a, b, c: _llvm("llvm.fmuladd", a, b, c))
+negative = intrinsic(lambda context, x: _typed(x, x, (x,), lambda code, v: code.fneg(v)))
 sqrt = intrinsic(lambda context, x: _llvm("llvm.sqrt", x))
 floor = intrinsic(lambda context, x: _llvm("llvm.floor", x))
 magnitude = intrinsic(lambda context, x: _llvm("llvm.fabs", x))
@@ -226,6 +312,13 @@ spread = intrinsic(
 select = intrinsic(_select)
 load = intrinsic(_load)
 store = intrinsic(_store)
+estimate_inverse_root = intrinsic(_estimate_inverse_root)
+"""To 14 bits, and only with `AVX512`."""
+load_wide = intrinsic(_load_wide)
+start_of = intrinsic(_start_of)
+"""Point at a flat index of an array, or further on from a pointer."""
+call = intrinsic(_call)
+"""Call the address of a `jit.routine`."""
 interleave = intrinsic(_interleave)
 """Return (a0, b0, a1, b1, ...) as two values."""
 deinterleave = intrinsic(_deinterleave)

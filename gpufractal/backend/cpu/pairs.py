@@ -8,7 +8,7 @@ from gpufractal.backend._protocol import Host
 from gpufractal.backend.cpu.jit import exact, inline
 from gpufractal.backend.cpu.lanes import WIDTH as W
 from gpufractal.backend.cpu.lanes import count_up, fma, load, magnitude, select, spread, sqrt, store
-from gpufractal.backend.cpu.radial import arc
+from gpufractal.backend.cpu.profiles import arc
 from gpufractal.backend.cpu.vector_math import U, exp, log
 from gpufractal.backend.pairs import BLOCK
 

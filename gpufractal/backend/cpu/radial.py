@@ -1,229 +1,167 @@
-"""Sums of radial functions between two sets of points. Twin of cuda/radial.cu."""
+"""Sums of radial functions between two sets of points. Twin of cuda/radial.cu.
 
-import math
+A span of one set is copied to a work array, where its squared distances from a point of the other,
+and then its values, are made in passes that stay in the first-level cache.
+"""
 
 import numpy as np
 
-from gpufractal.backend._protocol import Host, Radial
-from gpufractal.backend.cpu.jit import exact, inline, summing
-from gpufractal.backend.cpu.lanes import fma
-from gpufractal.backend.cpu.vector_math import exp, log
-from gpufractal.backend.radial import (
-    AMPLITUDE,
-    CODE,
-    COEFFICIENTS,
-    MATRIX,
-    MATRIX_SIDE,
-    PARAMETER,
-    PIECES,
-    SCALE,
-    STEP,
-    TABLE_LOW,
-    TABLE_ORDER,
-    Profile,
+from gpufractal.backend._protocol import Blocks, Host, Radial
+from gpufractal.backend.cpu.jit import bare, inline
+from gpufractal.backend.cpu.lanes import (
+    WIDE,
+    Pointer,
+    fma,
+    load,
+    select,
+    spread,
+    start_of,
+    store,
+    total,
 )
+from gpufractal.backend.cpu.lanes import WIDTH as W
+from gpufractal.backend.cpu.profiles import Sum, add_term, along_arcs, routines
+from gpufractal.backend.radial import MATRIX, MATRIX_SIDE, SCALE, WIDTH
 
-_SPAN = 512  # pairs per pass, so that the staging arrays stay in the first-level cache
-
-
-@inline
-def _power(square: float, p: float) -> float:
-    value = exp(0.5 * p * log(square))
-    return value if square > 0.0 else 0.0
-
-
-@exact
-def _fractional_noise(square: float, p: float) -> float:
-    u = math.sqrt(square)
-    if u < 8.0:
-        return 0.5 * ((u + 1.0) ** p - 2.0 * u**p + abs(u - 1.0) ** p)
-    # The difference cancels at long lags; its binomial series does not.
-    total, term = 0.0, 1.0
-    for k in range(0, 20, 2):
-        term *= (p - k) * (p - k - 1) / ((k + 1) * (k + 2) * square)
-        total += term
-    return total * u**p
-
-
-@exact
-def _tabulated(table: Host, square: Host, scale: float, amplitude: float, out: Host) -> None:
-    rate, last, table = 1.0 / table[STEP], table[PIECES] - 1e-9, table[COEFFICIENTS:]
-    for j in range(out.size):
-        place = min(max((log(scale * square[j]) - TABLE_LOW) * rate, 0.0), last)
-        piece = np.uint64(place)
-        t, value = 2.0 * (place - piece) - 1.0, 0.0
-        for k in range(TABLE_ORDER):
-            value = fma(value, t, table[piece * np.uint64(TABLE_ORDER) + np.uint64(k)])
-        out[j] += amplitude * (value if square[j] > 0.0 else 1.0)
-
-
-@exact
-def add_profile(term: Host, table: Host, square: Host, scale: float, out: Host) -> None:
-    """Add one term, at u^2 = scale * square, to `out`."""
-    code, a, p = int(term[CODE]), term[AMPLITUDE], term[PARAMETER]
-    if code == Profile.NUGGET:
-        for j in range(out.size):
-            out[j] += a if square[j] == 0.0 else 0.0
-    elif code == Profile.SPHERICAL:
-        for j in range(out.size):
-            u2 = scale * square[j]
-            value = fma(math.sqrt(u2), fma(0.5, u2, -1.5), 1.0)
-            out[j] += a * value if u2 < 1.0 else 0.0
-    elif code == Profile.EXPONENTIAL:
-        for j in range(out.size):
-            out[j] += a * exp(-math.sqrt(scale * square[j]))
-    elif code == Profile.GAUSSIAN:
-        for j in range(out.size):
-            out[j] += a * exp(-scale * square[j])
-    elif code == Profile.POWER:
-        for j in range(out.size):
-            out[j] += a * _power(scale * square[j], p)
-    elif code == Profile.CAPPED_POWER:
-        for j in range(out.size):
-            out[j] += a * (1.0 - min(_power(scale * square[j], p), 1.0))
-    elif code == Profile.FRACTIONAL_NOISE:
-        for j in range(out.size):
-            out[j] += a * _fractional_noise(scale * square[j], p)
-    elif code == Profile.TABULATED:
-        _tabulated(table[int(p) :], square, scale, a, out)
-    elif code == Profile.ODD_POWER:
-        for j in range(out.size):
-            u2 = scale * square[j]
-            out[j] += a * math.sqrt(u2) * (u2 if p > 2.0 else 1.0) * (u2 if p > 4.0 else 1.0)
-    elif code == Profile.THIN_PLATE:
-        for j in range(out.size):
-            u2 = scale * square[j]
-            out[j] += 0.5 * a * u2 * log(u2)
-    elif code == Profile.MULTIQUADRIC:
-        for j in range(out.size):
-            out[j] = fma(a, math.sqrt(fma(scale, square[j], 1.0)), out[j])
-    elif code == Profile.INVERSE_MULTIQUADRIC:
-        for j in range(out.size):
-            out[j] += a / math.sqrt(fma(scale, square[j], 1.0))
-    elif code == Profile.INVERSE_QUADRATIC:
-        for j in range(out.size):
-            out[j] += a / fma(scale, square[j], 1.0)
-    elif code == Profile.INTRINSIC:
-        exponent, constant, quadratic, tail, reach = table[int(p) : int(p) + 5]
-        for j in range(out.size):
-            u2 = scale * square[j]
-            u = math.sqrt(u2)
-            near = fma(quadratic, u2, constant) - _power(u2, exponent)
-            left = max(reach - u, 0.0)
-            out[j] += a * (near if u2 < 1.0 else tail * left * left * left / u)
-    elif code == Profile.STABLE:
-        for j in range(out.size):
-            out[j] += a * exp(-_power(scale * square[j], p))
-    elif code == Profile.CUBIC:
-        for j in range(out.size):
-            u = min(math.sqrt(scale * square[j]), 1.0)
-            left = (1.0 - u) * (1.0 - u)
-            out[j] += a * left * left * fma(fma(fma(0.75, u, 3.0), u, 4.0), u, 1.0)
-    elif code == Profile.HOLE:
-        for j in range(out.size):
-            u = math.sqrt(scale * square[j])
-            out[j] += a * (math.sin(u) / u if u > 0.0 else 1.0)
-    else:
-        raise ValueError("The radial kernel has no such profile")
+_SPAN = 12 * WIDE
+_VALUES, _SQUARES, _STRETCHED, _POINTS = range(0, 4 * _SPAN, _SPAN)
 
 
 @inline
-def arc(chord: float, radius: float) -> float:
-    return 2.0 * radius * math.asin(min(0.5 * chord / radius, 1.0))
+def _copy(source: Pointer, target: Pointer, count: int) -> None:
+    for j in range(0, count - W + 1, W):
+        store(target, j, load(source, j))
+    for j in range(count & -W, count):
+        target[j] = source[j]
 
 
 @inline
-def _squared_distances(a: Host, i: int, b: Host, start: int, square: Host) -> None:
-    """Fill `square` from point i of `a` to the points of `b` from `start` on."""
-    ndim = a.shape[0]
-    x, xs = a[0, i], b[0, start:]
-    if ndim == 1:
-        for j in range(square.size):
-            square[j] = (xs[j] - x) * (xs[j] - x)
-        return
-    y, ys = a[1, i], b[1, start:]
-    for j in range(square.size):
-        square[j] = fma(xs[j] - x, xs[j] - x, (ys[j] - y) * (ys[j] - y))
+def _span(radial: Sum, point: Pointer, stride: int, ndim: int, work: Pointer, n: int) -> None:
+    """Fill the values from a point, whose coordinates are `stride` apart, to the n staged ones."""
+    x, y = point[0], point[stride] if ndim > 1 else 0.0
+    for j in range(0, n, W):
+        dx, dy = load(work, _POINTS + j) - x, load(work, _POINTS + _SPAN + j) - y
+        store(work, _SQUARES + j, fma(dx, dx, dy * dy))
     for axis in range(2, ndim):
-        z, zs = a[axis, i], b[axis, start:]
-        for j in range(square.size):
-            square[j] = fma(zs[j] - z, zs[j] - z, square[j])
+        z = point[axis * stride]
+        for j in range(0, n, W):
+            dz = load(work, _POINTS + axis * _SPAN + j) - z
+            store(work, _SQUARES + j, fma(dz, dz, load(work, _SQUARES + j)))
+    along_arcs(radial, start_of(work, _SQUARES), n)
+    for t in range(radial.size):
+        term = start_of(radial.terms, t * WIDTH)
+        scale, squares = term[SCALE], _SQUARES
+        if scale == 0.0:
+            scale, squares = 1.0, _STRETCHED
+            for j in range(0, n, W):
+                square = spread(0.0)
+                for row in range(ndim):
+                    along = spread(0.0)
+                    for axis in range(ndim):
+                        lag = load(work, _POINTS + axis * _SPAN + j) - point[axis * stride]
+                        along = fma(lag, term[MATRIX + MATRIX_SIDE * row + axis], along)
+                    square = fma(along, along, square)
+                store(work, _STRETCHED + j, square)
+        add_term(radial, t, start_of(work, squares), scale, work, n)
 
 
-@exact
-def _stretched(term: Host, a: Host, i: int, b: Host, start: int, work: Host, square: Host) -> None:
-    square[:] = 0.0
-    for row in range(a.shape[0]):
-        work[:] = 0.0
-        for axis in range(a.shape[0]):
-            weight, x, xs = term[MATRIX + MATRIX_SIDE * row + axis], a[axis, i], b[axis, start:]
-            for j in range(square.size):
-                work[j] = fma(weight, xs[j] - x, work[j])
-        for j in range(square.size):
-            square[j] = fma(work[j], work[j], square[j])
+@inline
+def _accumulate(work: Pointer, weights: Pointer, n: int, own: float, mirror: Pointer) -> float:
+    """Return the values' weighted sum, and add `own` times them to `mirror`, unless that is 0."""
+    even = odd = spread(0.0)
+    for j in range(0, n, 2 * W):
+        first, second = load(work, j), load(work, j + W)
+        even, odd = fma(first, load(weights, j), even), fma(second, load(weights, j + W), odd)
+        if own != 0.0:
+            store(mirror, j, fma(first, own, load(mirror, j)))
+            store(mirror, j + W, fma(second, own, load(mirror, j + W)))
+    return total(even + odd)
 
 
-@exact
-def _span(radial: Radial, a: Host, i: int, b: Host, start: int, work: Host, out: Host) -> None:
-    square = work[0, : out.size]
-    _squared_distances(a, i, b, start, square)
-    if radial.sphere > 0.0:
-        for j in range(square.size):
-            square[j] = arc(math.sqrt(square[j]), radial.sphere) ** 2
-    out[:] = 0.0
-    for t in range(radial.terms.shape[0]):
-        term = radial.terms[t]
-        if term[SCALE] > 0.0:
-            add_profile(term, radial.table, square, term[SCALE], out)
-        else:
-            _stretched(term, a, i, b, start, work[1], work[2, : out.size])
-            add_profile(term, radial.table, work[2], 1.0, out)
+@bare
+def _visit(
+    terms: Host,
+    table: Host,
+    sphere: float,
+    a: Host,
+    b: Host,
+    w: Host,
+    blocks: Blocks,
+    space: Host,
+    out: Host,
+) -> None:
+    """Add each block's products to `out`; or with no weights, write the values themselves."""
+    radial = Sum(start_of(terms, 0), len(terms), start_of(table, 0), sphere)
+    (ndim, m), (columns, size), work = a.shape, w.shape, start_of(space, 0)
+    targets, links = start_of(blocks.targets, 0), start_of(blocks.links, 0)
+    sources, weights = start_of(blocks.sources, 0), _POINTS + (ndim + 1) * _SPAN
+    mirrors, numbers = weights + columns * _SPAN, weights + 2 * columns * _SPAN
+    for block in range(0, blocks.targets.size, 2):
+        link, last, lowest = (
+            2 * links[block],
+            2 * links[block + 1],
+            targets[block] * blocks.symmetric,
+        )
+        while link < last:
+            n, first = 0, lowest
+            while link < last and n < _SPAN:
+                start = select(sources[link] > lowest, sources[link], lowest)
+                count = sources[link + 1] - start
+                link += 2 * (count <= _SPAN - n)
+                count = select(count < _SPAN - n, count, _SPAN - n) * (count > 0)
+                for row in range(ndim + columns):
+                    own = (
+                        start_of(b, row * size) if row < ndim else start_of(w, (row - ndim) * size)
+                    )
+                    at = _POINTS + (row + (row >= ndim)) * _SPAN + n
+                    _copy(start_of(own, start), start_of(work, at), count)
+                for j in range(count * blocks.symmetric):
+                    work[numbers + n + j] = start + j
+                n, lowest = n + count, start + count
+            # What is left of an earlier span fills the last lanes, with no weight.
+            padded = n + (-n & (2 * W - 1))
+            for c in range(0, columns * _SPAN, _SPAN):
+                for j in range(n, padded):
+                    work[weights + c + j] = 0.0
+                for j in range(0, padded, W):
+                    store(work, mirrors + c + j, spread(0.0))
+            for i in range(targets[block], targets[block + 1] * (n > 0)):
+                _span(radial, start_of(a, i), m, ndim, work, padded)
+                _copy(work, start_of(out, i * size + first), 0 if columns else n)
+                for c in range(columns):
+                    weight = start_of(w, c * size)[i] if blocks.symmetric else 0.0
+                    spans = start_of(work, weights + c * _SPAN), start_of(work, mirrors + c * _SPAN)
+                    start_of(out, i * columns)[c] += _accumulate(
+                        work, spans[0], n, weight, spans[1]
+                    )
+            for j in range(n * blocks.symmetric):
+                row = int(work[numbers + j])
+                for c in range(columns * (row >= targets[block + 1])):
+                    start_of(out, row * columns)[c] += work[mirrors + c * _SPAN + j]
 
 
-@exact
+def _run(radial: Radial, a: Host, b: Host, w: Host, blocks: Blocks, out: Host) -> None:
+    work = np.zeros(_POINTS + (len(b) + 2 + 2 * len(w)) * _SPAN + W)
+    work = work[-work.ctypes.data // 8 % W :]
+    # A read-only array would be another type, and compile again.
+    a, b, w = (x if x.flags.writeable and x.flags.c_contiguous else x.copy() for x in (a, b, w))
+    _visit(routines(radial), radial.table, radial.sphere, a, b, w, blocks, work, out)
+
+
+def _everything(a: Host, b: Host) -> Blocks:
+    return Blocks(
+        *np.array([[[0, a.shape[1]]], [[0, b.shape[1] > 0]], [[0, b.shape[1]]]], np.int64)
+    )
+
+
 def radial_matrix(radial: Radial, a: Host, b: Host, out: Host) -> None:
-    work = np.empty((3, _SPAN))
-    for i in range(a.shape[1]):
-        for start in range(0, b.shape[1], _SPAN):
-            _span(radial, a, i, b, start, work, out[i, start : start + _SPAN])
+    _run(radial, a, b, b[:0], _everything(a, b), out)
 
 
-@summing
-def _dot(x: Host, y: Host) -> float:
-    total = 0.0
-    for j in range(x.size):
-        total += x[j] * y[j]
-    return total
-
-
-@summing
-def _multiquadric_product(term: Host, a: Host, b: Host, w: Host, out: Host) -> None:
-    """In one loop the square root hides all the other work, which halves the time."""
-    xs, ys, scale = b[0], b[1], term[SCALE]
-    for i in range(a.shape[1]):
-        x, y, total = a[0, i], a[1, i], 0.0
-        for j in range(w.size):
-            dx, dy = xs[j] - x, ys[j] - y
-            total += w[j] * math.sqrt(1.0 + scale * (dx * dx + dy * dy))
-        out[i, 0] = term[AMPLITUDE] * total
-
-
-def radial_product(radial: Radial, a: Host, b: Host, w: Host, out: Host) -> None:
-    terms = radial.terms
-    plain = (len(terms), len(a), len(w), radial.sphere) == (1, 2, 1, 0) and terms[0, SCALE] > 0
-    if plain and terms[0, CODE] == Profile.MULTIQUADRIC:
-        _multiquadric_product(terms[0], a, b, w[0], out)
-    else:
-        _product(radial, a, b, w, out)
-
-
-@exact
-def _product(radial: Radial, a: Host, b: Host, w: Host, out: Host) -> None:
-    work, buffer = np.empty((3, _SPAN)), np.empty(_SPAN)
-    out[:] = 0.0
-    for start in range(0, b.shape[1], _SPAN):
-        values = buffer[: b.shape[1] - start]
-        for i in range(a.shape[1]):
-            _span(radial, a, i, b, start, work, values)
-            for c in range(w.shape[0]):
-                out[i, c] += _dot(values, w[c, start:])
+def radial_product(
+    radial: Radial, a: Host, b: Host, w: Host, out: Host, blocks: Blocks | None = None
+) -> None:
+    if blocks is None:
+        blocks, out[:] = _everything(a, b), 0.0
+    if len(w):
+        _run(radial, a, b, w, blocks, out)

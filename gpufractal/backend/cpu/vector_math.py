@@ -6,7 +6,16 @@ from typing import Any
 import numpy as np
 
 from gpufractal.backend.cpu.jit import inline
-from gpufractal.backend.cpu.lanes import bits_of, floor, fma, from_bits, select
+from gpufractal.backend.cpu.lanes import (
+    AVX512,
+    bits_of,
+    estimate_inverse_root,
+    floor,
+    fma,
+    from_bits,
+    negative,
+    select,
+)
 
 U = np.uint64
 _TWO_52 = 2.0**52
@@ -14,6 +23,7 @@ _TWO_52_BITS = U(0x4330000000000000)
 _MANTISSA = U((1 << 52) - 1)
 _ROOT_HALF_BITS = U(0x3FE6A09E667F3BCD)
 _ONE_BITS = U(0x3FF0000000000000)
+_ROOT_GUESS = U(0x5FE6EB50C7B537A9)
 _LN2 = math.log(2.0)
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
 
@@ -81,3 +91,37 @@ def sin_pi(x: Any) -> Any:
     angle = (x - nearest) * math.pi
     value = angle * _horner(_SIN_WIDE, angle * angle)
     return select(nearest == 1.0, 0.0 - value, value)
+
+
+@inline
+def _refined(error: Any) -> Any:
+    """Return (1 - error)^(-1/2) - 1, to the third power of the error."""
+    return fma(fma(0.3125, error, 0.375), error, 0.5) * error
+
+
+@inline
+def _by_bits(x: Any) -> Any:
+    guess = from_bits(_ROOT_GUESS - (bits_of(x) >> U(1)))  # within 3.5%
+    return fma(guess, _refined(1.0 - x * guess * guess), guess)
+
+
+@inline
+def _by_instruction(x: Any) -> Any:
+    return estimate_inverse_root(x + 1e-300)
+
+
+_rough_inverse_root = _by_instruction if AVX512 else _by_bits
+
+
+@inline
+def inverse_root(x: Any) -> Any:
+    y = _rough_inverse_root(x)
+    return fma(y, _refined(fma(negative(x * y), y, 1.0)), y)
+
+
+@inline
+def root(x: Any) -> Any:
+    """Square root to one unit in the last place. Of lanes only, and quicker than `sqrt` alone."""
+    y = _rough_inverse_root(x)
+    rough = x * y
+    return fma(rough, _refined(fma(negative(rough), y, 1.0)), rough)

@@ -9,11 +9,11 @@ import numpy as np
 from gpufractal.backend import Host, cached_table
 from gpufractal.backend.radial import Profile, Term
 from gpufractal.models._families.ranged import Ranged
-from gpufractal.models._table import tabulate
 from gpufractal.models.parameters import (
     Interval,
     Parameter,
 )
+from gpufractal.models.table import tabulate
 
 
 def correlation(u: Host, nu: float) -> Host:
