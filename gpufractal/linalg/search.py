@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from gpufractal.backend import Array, Backend, Host, Scratch, array_bytes
+from gpufractal.backend.tree import Neighbours
 
 _TIE = 1e-10  # of the extent of the data
 
@@ -24,15 +25,16 @@ class Search:
     ) -> None:
         self._backend, self._radius, self._total = backend, radius, len(points)
         self.count = min(count or len(points), len(points))
-        self._centre = backend.asarray(points.mean(axis=0))
+        centre = points.mean(axis=0)
+        self._centre = backend.asarray(centre)
         self._stretch = None if stretch is None else backend.asarray(stretch.T)
-        mapped = self._mapped(backend.asarray(points.T))
-        # Trees differ in which of equally distant points they keep, and a lattice is full of ties.
-        # Fixed offsets, which only the search sees, settle them the same way on every device.
-        self._slack = _TIE * float(backend.xp.abs(mapped).max())
+        mapped = points - centre if stretch is None else (points - centre) @ stretch.T
+        # A lattice is full of ties. Fixed offsets, which only the search sees, settle them the same
+        # way on every device.
+        self._slack = _TIE * float(np.abs(mapped).max())
         turns = np.outer(np.arange(len(points)), np.sqrt(np.arange(points.shape[1]) + math.e))
-        self._placed = mapped + backend.asarray(turns % 1.0 * self._slack)
-        self._tree = backend.neighbours(self._placed)
+        self._placed = mapped + (turns - np.floor(turns)) * self._slack
+        self._tree = Neighbours(backend, self._placed)
         self.candidates = 0
         """For each target, beyond the `count` that it keeps."""
 
@@ -62,6 +64,10 @@ class Search:
                 search.count = max(most, 1)
                 break
         return search
+
+    def earlier(self, coordinates: Array, before: Array) -> Array:
+        """Return the indices of the nearest points among those before each target's own."""
+        return self._tree(self._mapped(coordinates), self.count, before)[1]
 
     def __call__(self, coordinates: Array, skip: Array | None = None) -> tuple[Array, Array, Array]:
         """Return distances and indices, (m, k), and how many of each row are within reach.

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpufractal.backend import Array, Backend, Host
+from gpufractal.backend.tree import Neighbours
 from gpufractal.linalg.ordering import coarse_to_fine
 from gpufractal.linalg.search import Search
 
@@ -71,8 +72,8 @@ class SpreadSearch(Search):
             len(points),
         )
         while (size := size // _THINNING) >= self.count:
-            subset = backend.asarray(order[:size])
-            self._levels.append((subset, backend.neighbours(backend.asarray(self._placed[subset]))))
+            tree = Neighbours(backend, self._placed[order[:size]])
+            self._levels.append((backend.asarray(order[:size]), tree))
         self.candidates = min(2 * self.count, self._total) + self.count * len(self._levels)
 
     def narrowed(self, read: Callable[[slice], Array], targets: int) -> Search:
