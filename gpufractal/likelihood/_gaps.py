@@ -7,6 +7,7 @@ import numpy as np
 
 from gpufractal.backend import Host, Scratch, host_backend, to_numpy
 from gpufractal.backend.radial import pack
+from gpufractal.backend.tree import Neighbours
 from gpufractal.likelihood._innovations import Survey
 from gpufractal.linalg.local import LocalSolver
 from gpufractal.linalg.problem import Problem, Sites, Value
@@ -23,7 +24,7 @@ class Gaps:
     def __init__(self, survey: Survey) -> None:
         self._survey, points = survey, survey.points[:_MOST_POINTS]
         low, sides = points.min(axis=0), np.ptp(points, axis=0) + 1e-300
-        tree, self._splits = host_backend().neighbours(points), []
+        tree, self._splits = Neighbours(host_backend(), points), []
         spacing = np.median(tree(points[-_TESTED:], 2)[0][:, 1])
         self.spacing, self.wide = float(spacing), False
         for slide in _SLIDES:

@@ -15,7 +15,7 @@ from gpufractal.backend import Backend, Host, Scratch, Systems, array_bytes, to_
 from gpufractal.backend.radial import pack
 from gpufractal.linalg.bordered import require_dense
 from gpufractal.linalg.dense import add_to_diagonal, radial_matrix
-from gpufractal.linalg.earlier import earlier_neighbours
+from gpufractal.linalg.earlier import Earlier
 from gpufractal.models import Model
 
 _LEAST_PIVOT = 1e-11  # of the size of the matrix: below it rounding would steer the search
@@ -86,46 +86,28 @@ class Vecchia:
 
     def __init__(self, survey: Survey, rows: Host, count: int, stretch: Host | None) -> None:
         self._survey, backend = survey, survey.backend
-        self._rows = rows = rows[np.argsort(survey.ranks[rows])]
-        mapped = survey.points if stretch is None else survey.points @ stretch.T
-        self._neighbours = earlier_neighbours(backend, mapped, rows, count)
-        self._points, self._columns = map(backend.asarray, (survey.points.T, survey.columns))
-        self._noise = backend.asarray(survey.noise)
+        rows = rows[np.argsort(survey.ranks[rows])]
+        self._earlier = Earlier(
+            backend, survey.points, rows, count, degree=0, noise=survey.noise, stretch=stretch
+        )
+        self._columns = backend.asarray(survey.columns.copy())
 
     def __call__(self, models: Sequence[Model]) -> list[Errors]:
         survey, backend, xp = self._survey, self._survey.backend, self._survey.backend.xp
-        (total, k), ndim = self._neighbours.shape, len(self._points)
+        rows, width = self._earlier.rows, survey.columns.shape[1]
+        ndim = survey.points.shape[1]
         radials = [pack(backend, model._terms(ndim), survey.sphere) for model in models]
-        found = [
-            Errors(np.empty((total, survey.columns.shape[1])), np.empty(total)) for _ in models
-        ]
-        origin = xp.zeros((ndim, 1))
+        found = [Errors(np.empty((len(rows), width)), np.empty(len(rows))) for _ in models]
 
-        def work(part: slice, scratch: Scratch) -> None:
-            rows, index = (
-                backend.asarray(x[part], np.int64) for x in (self._rows, self._neighbours)
-            )
-            lags = backend.asarray(
-                xp.take(self._points, index, axis=1) - self._points[:, rows, None]
-            )
-            near, own = xp.take(self._columns, index, axis=0), self._columns[rows]
-            kernel, weights = xp.empty((1, *index.shape)), xp.empty((1, *index.shape))
-            reduction, pivot = xp.empty(len(rows)), xp.empty(len(rows))
-            ones = xp.ones(kernel.shape), xp.ones((1, 1, len(rows)))
-            noise = backend.asarray(self._noise[index])
-            systems = Systems(lags, noise, xp.minimum(rows, k), ones[0], kernel, ones[1])
+        def work(part: Host, systems: Systems) -> None:
+            kriged, notes = xp.empty((1, len(part), width)), xp.empty((2, len(part)))
             for model, radial, out in zip(models, radials, found, strict=True):
-                backend.kernels.radial_matrix(
-                    radial, origin, lags.reshape(ndim, -1), kernel.reshape(1, -1)
-                )
-                backend.kernels.local_weights(radial, systems, weights, reduction, pivot)
-                variance = model._variance() - reduction + self._noise[rows]
+                backend.kernels.local_weights(radial, systems, 0.0, self._columns, kriged, *notes)
+                reduction, pivot = to_numpy(notes)
+                variance = model._variance() - reduction + survey.noise[rows[part]]
                 sound = (pivot > _LEAST_PIVOT) & (variance > _LEAST_PIVOT * model._variance())
-                out.errors[part] = to_numpy(own - xp.matmul(weights[0][:, None], near)[:, 0])
-                out.variance[part] = to_numpy(xp.where(sound, variance, np.nan))
+                out.errors[part] = survey.columns[rows[part]] - to_numpy(kriged[0])
+                out.variance[part] = np.where(sound, variance, np.nan)
 
-        item_bytes = k * array_bytes(
-            lags=2 * ndim, columns=survey.columns.shape[1], matrix=k, rest=6
-        )
-        backend.run_tiles(work, total, item_bytes, batch=1024)
+        self._earlier.run(work)
         return found

@@ -21,6 +21,10 @@ class Problem:
     trend: Trend
 
 
+Sums = Callable[[Radial, Array, Array], Array]
+"""From a function, targets (ndim, m) and weights (columns, n) to their sums (m, columns)."""
+
+
 class Functional(Protocol):
     """What is wanted at a target: `size` linear functionals of the interpolant."""
 
@@ -31,6 +35,9 @@ class Functional(Protocol):
 
     def border(self, trend: Callable[..., Array], targets: Array) -> Array:
         """Return (p, size, m), where `trend` evaluates the basis as `Trend` does."""
+
+    def summed(self, sums: Sums, targets: Array, points: Array, weights: Array) -> Array:
+        """Return `kernel` times the weights, (size, m, columns), from radial sums alone."""
 
 
 class Value:
@@ -59,6 +66,14 @@ class Value:
             return trend(targets)[:, None]
         moved: Any = [trend(targets + offset) for offset in self.offsets]
         return (sum(moved[1:], moved[0]) / len(moved))[:, None]
+
+    def summed(self, sums: Sums, targets: Array, points: Array, weights: Array) -> Array:
+        if self.offsets is None:
+            return sums(self.radial, targets, weights)[None]
+        total = self._backend.xp.zeros((1, targets.shape[1], len(weights)))
+        for offset in self.offsets:
+            total += sums(self.radial, targets + offset, weights) / len(self.offsets)
+        return total
 
 
 class Sites(NamedTuple):

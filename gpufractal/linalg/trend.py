@@ -34,6 +34,13 @@ class Trend:
         self._centre, self._scale = _centre_and_scale(np.hstack([points, drift]))
         self._ndim = ndim
 
+    def monomials(self) -> tuple[Host, Host]:
+        """Return the basis as `Systems` takes it: the powers, and the scales."""
+        powers, count = np.zeros((self.size, len(self._scale)), np.int64), len(self.powers)
+        powers[:count, : self._ndim] = np.reshape(self.powers, (count, self._ndim))
+        powers[count:, self._ndim :] = np.eye(self.size - count)
+        return powers, 1.0 / np.array(self._scale)
+
     def in_plain_terms(self) -> tuple[list[str], Host]:
         """Name each term, and give the matrix from coefficients here to those in plain units."""
         ndim, count = self._ndim, len(self.powers)

@@ -1,35 +1,46 @@
 // One small bordered system for each target; linalg/bordered.py has the algebra.
 // Twin of cpu/local.py.
-
-// A thread's share of the work space. The thread is the fastest axis, so access is coalesced.
-struct Vector {
-    double* first;
-    index_t stride;
-    __device__ double& operator[](index_t i) const { return first[i * stride]; }
-    __device__ Vector operator+(index_t i) const { return {first + i * stride, stride}; }
-};
+//
+// A warp owns a system. Lane i owns entries i, i + 32, ... of every vector, so work on vectors
+// needs no barrier until another lane reads them.
 
 constexpr double DEPENDENT = 1e-16;  // squared share of a basis function that is new
 
-__device__ inline index_t packed(index_t i) { return i * (i + 1) / 2; }
+#define EACH(i, first, stop) _Pragma("unroll 1") for (int i = first; i < stop; ++i)
+#define OWNED(i, n) _Pragma("unroll 1") for (int i = lane(); i < n; i += WARP)
 
-__device__ inline double dot(Vector a, Vector b, index_t n) {
+__device__ inline index_t packed(int i) { return (index_t)i * (i + 1) / 2; }
+
+// The row and column of each entry of a packed triangle that this lane owns.
+struct Entry {
+    int i = 0, j = lane() - WARP;
+    __device__ bool next(int n) {
+        for (j += WARP; j > i; ++i) j -= i + 1;
+        return i < n;
+    }
+};
+
+__device__ inline double dot(const double* a, const double* b, int n) {
     double total = 0.0;
-    for (index_t i = 0; i < n; ++i) total += a[i] * b[i];
-    return total;
+    OWNED(i, n) total += a[i] * b[i];
+    return warp_reduce(total, Sum());
 }
 
-__device__ inline void add_multiple(Vector a, double factor, Vector b, index_t n) {
-    for (index_t i = 0; i < n; ++i) a[i] += factor * b[i];
+__device__ inline void add_multiple(double* a, double factor, const double* b, int n) {
+    OWNED(i, n) a[i] += factor * b[i];
 }
 
-// Gram-Schmidt, twice over. The border follows the same column operations.
-__device__ inline bool orthonormalize(Vector q, Vector border, index_t n, index_t p, index_t r) {
-    for (index_t c = 0; c < p; ++c) {
-        const Vector column = q + c * n;
+__device__ inline void remove_trend(double* a, const double* q, int n, int p) {
+    EACH(c, 0, p) add_multiple(a, -dot(a, q + c * n, n), q + c * n, n);
+}
+
+// Gram-Schmidt, twice over. The border, (p, r), follows the same column operations.
+__device__ inline bool orthonormalize(double* q, double* border, int n, int p, int r) {
+    EACH(c, 0, p) {
+        double* column = q + c * n;
         const double before = dot(column, column, n);
-        for (index_t step = 0; step < 2 * c; ++step) {
-            const index_t e = step % c;
+        EACH(step, 0, 2 * c) {
+            const int e = step % c;
             const double overlap = dot(column, q + e * n, n);
             add_multiple(column, -overlap, q + e * n, n);
             add_multiple(border + c * r, -overlap, border + e * r, r);
@@ -37,105 +48,164 @@ __device__ inline bool orthonormalize(Vector q, Vector border, index_t n, index_
         const double after = dot(column, column, n);
         if (!(after > DEPENDENT * before)) return false;
         const double inverse = 1.0 / sqrt(after);
-        for (index_t i = 0; i < n; ++i) column[i] *= inverse;
-        for (index_t s = 0; s < r; ++s) border[c * r + s] *= inverse;
+        OWNED(i, n) column[i] *= inverse;
+        OWNED(s, r) border[c * r + s] *= inverse;
     }
     return true;
 }
 
-// Replaces K by P K P + alpha Q Q', fills kq with K Q, and returns the size of K.
-__device__ inline double project(Vector a, Vector q, Vector kq, Vector work, index_t n, index_t p) {
-    double size = 0.0;
-    for (index_t i = 0; i < packed(n); ++i) size = fmax(size, fabs(a[i]));
-    if (size == 0.0) size = 1.0;
-    for (index_t c = 0; c < p; ++c) {
-        const Vector column = q + c * n, product = kq + c * n;
-        for (index_t i = 0; i < n; ++i) {
-            product[i] = dot(a + packed(i), column, i + 1);
-            add_multiple(product, column[i], a + packed(i), i);
-        }
+// Replaces K by P K P + alpha Q Q', and fills kq with K Q.
+__device__ inline void project(double* a, const double* q, double* kq, double* work, int n, int p,
+                               double size) {
+    __syncwarp();
+    EACH(c, 0, p) OWNED(i, n) {
+        double total = 0.0;
+        EACH(j, 0, n) total += a[j <= i ? packed(i) + j : packed(j) + i] * q[c * n + j];
+        kq[c * n + i] = total;
     }
-    for (index_t c = 0; c < p; ++c) {
-        const Vector column = q + c * n, product = kq + c * n;
-        for (index_t i = 0; i < n; ++i) work[i] = product[i] - 0.5 * size * column[i];
-        for (index_t e = 0; e < p; ++e)
-            add_multiple(work, -0.5 * dot(product, q + e * n, n), q + e * n, n);
-        for (index_t i = 0; i < n; ++i) {
-            const double qi = column[i], ui = work[i];
-            for (index_t j = 0; j <= i; ++j) a[packed(i) + j] -= qi * work[j] + ui * column[j];
-        }
+    EACH(c, 0, p) {
+        const double *column = q + c * n, *product = kq + c * n;
+        OWNED(i, n) work[i] = product[i] - 0.5 * size * column[i];
+        EACH(e, 0, p) add_multiple(work, -0.5 * dot(product, q + e * n, n), q + e * n, n);
+        __syncwarp();
+        for (Entry e; e.next(n);)
+            a[packed(e.i) + e.j] -= column[e.i] * work[e.j] + work[e.i] * column[e.j];
+        __syncwarp();
     }
-    return size;
 }
 
-// Solves L y = b in place. The diagonal of `a` holds reciprocals.
-__device__ inline void forward(Vector a, Vector b, index_t n) {
-    for (index_t j = 0; j < n; ++j) b[j] = (b[j] - dot(a + packed(j), b, j)) * a[packed(j) + j];
-}
-
-// Factors in place and returns the least pivot.
-__device__ inline double cholesky(Vector a, index_t n, double size) {
+// Factors in place, with reciprocals on the diagonal. Returns the least pivot that was not dropped.
+__device__ inline double cholesky(double* a, int n, double size, double floor) {
     double lowest = size;
-    for (index_t i = 0; i < n && lowest > 0.0; ++i) {
-        const Vector row = a + packed(i);
-        forward(a, row, i);
-        const double pivot = row[i] - dot(row, row, i);
-        lowest = pivot > 0.0 ? fmin(lowest, pivot) : 0.0;
-        row[i] = 1.0 / sqrt(pivot);
+    EACH(j, 0, n) {
+        double inverse = 0.0;
+        _Pragma("unroll 1") for (int base = j; base < n; base += WARP) {
+            const int i = base + lane();
+            double rest = 0.0;
+            if (i < n) {
+                const double *row = a + packed(i), *top = a + packed(j);
+                rest = row[j];
+                for (int m = 0; m < j; ++m) rest -= row[m] * top[m];
+            }
+            if (base == j) {
+                const double pivot = __shfl_sync(EVERY_LANE, rest, 0);
+                if (pivot > floor * size) lowest = fmin(lowest, pivot), inverse = rsqrt(pivot);
+                else if (floor == 0.0) return 0.0;
+            }
+            if (i < n) a[packed(i) + j] = i == j ? inverse : rest * inverse;
+        }
+        __syncwarp();
     }
     return lowest;
 }
 
-// A thread owns one system at a time, so there are no barriers and no limit on its size.
-__global__ void local_weights(const double* terms, index_t term_count, const double* table,
-                              double sphere, const double* points, const double* noise,
-                              const index_t* used, const double* basis, const double* kernel,
-                              const double* borders, index_t ndim, index_t count, index_t k,
-                              index_t p, index_t r, double* space, index_t threads,
-                              double* weights, double* reduction, double* pivot) {
-    const Radial radial = {terms, term_count, table, sphere};
-    for (index_t t = first_thread(); t < count; t += all_threads()) {
-        const index_t n = used[t], own = t * k, all = count * k;
-        const Vector a = {space + first_thread(), threads};
-        const Vector q = a + packed(k), kq = q + p * k, rhs = kq + p * k, work = rhs + k;
-        const Vector border = work + k;
-
-        for (index_t i = 0; i < n; ++i) {
-            const Point point = load_point(points, ndim, all, own + i);
-            for (index_t j = 0; j <= i; ++j) {
-                const Point lag = load_point(points, ndim, all, own + j) - point;
-                const double further = further_axes(ndim, points, all, own + i, points, all, own + j);
-                a[packed(i) + j] = evaluate(radial, lag, further) + (i == j ? noise[own + i] : 0.0);
-            }
-            for (index_t c = 0; c < p; ++c) q[c * n + i] = basis[c * all + own + i];
+// Solves L L' x = b in place, by way of `half`, and returns the squared length of that.
+__device__ inline double solve(const double* a, double* b, double* half, int n) {
+    double square = 0.0;
+    EACH(j, 0, n) {
+        __syncwarp();
+        const double y = b[j] * a[packed(j) + j];
+        square += y * y;
+        OWNED(i, n) {
+            if (i == j) half[j] = y;
+            if (i > j) b[i] -= a[packed(i) + j] * y;
         }
-        for (index_t i = 0; i < p * r; ++i) border[i] = borders[i * count + t];
+    }
+    _Pragma("unroll 1") for (int j = n - 1; j >= 0; --j) {
+        __syncwarp();
+        const double x = half[j] * a[packed(j) + j];
+        OWNED(i, j + 1) {
+            if (i == j) b[j] = x;
+            else half[i] -= a[packed(j) + i] * x;
+        }
+    }
+    return square;
+}
+
+// `slots` doubles for each warp lie in shared memory, or in `space` for a system too large for it.
+// The other arguments are those of `Systems`. One launch takes the targets in [from, to).
+template <int D>
+__global__ void local_weights(const double* terms, index_t term_count, const double* table,
+                              double sphere, const double* variables, index_t width, index_t total,
+                              index_t ndim, const double* noise, index_t noisy,
+                              const index_t* index, index_t count, index_t most,
+                              const index_t* used, const double* targets, const index_t* powers,
+                              index_t functions, const double* scales, const double* kernel,
+                              index_t given, const double* borders, double floor,
+                              const double* values, index_t columns, double* space, index_t spilled,
+                              index_t slots, index_t from, index_t to, double* out,
+                              double* reduction, double* pivot) {
+    const Radial radial = staged(terms, term_count, table, sphere);
+    const int k = most, p = functions, r = given ? given : 1, sites = k + 1;
+    double* a = spilled ? space + first_thread() / WARP * slots
+                        : dynamic_shared + threadIdx.x / WARP * slots;
+    // The target's row follows the matrix, so that one loop evaluates both.
+    double *q = a + packed(sites), *kq = q + p * k, *work = kq + p * k, *half = work + k;
+    double *border = half + k, *near = border + p * r;
+    for (index_t t = from + first_thread() / WARP; t < to; t += all_threads() / WARP) {
+        const int n = used[t];
+        const index_t* labels = index + t * k;
+        double* rhs = a + packed(n);
+        __syncwarp();
+        OWNED(i, n + 1) {
+            const index_t label = i < n ? labels[i] : 0;
+            EACH(v, 0, width) near[v * sites + i] = i < n ? variables[v * total + label] : targets[v * count + t];
+        }
+        __syncwarp();
+        double size = 0.0;
+        for (Entry e; e.next(n + !given);) {
+            const Point<D> lag = Point<D>::load(near, sites, e.j) - Point<D>::load(near, sites, e.i);
+            const double square =
+                with_further_axes<D>(lag.squared_length(), ndim, near, sites, e.i, near, sites, e.j);
+            double value = evaluate(radial, lag, square);
+            if (noisy && e.i == e.j && e.i < n) value += noise[labels[e.i]];
+            a[packed(e.i) + e.j] = value;
+            if (e.i < n) size = fmax(size, fabs(value));
+        }
+        size = warp_reduce(size, Peak());
+        if (size == 0.0) size = 1.0;
+        EACH(c, 0, p) OWNED(i, n + !given) {
+            double value = 1.0;
+            EACH(v, 0, (c ? width : 0)) EACH(power, 0, powers[c * width + v])
+                value *= (near[v * sites + i] - near[v * sites]) * scales[v];
+            (i < n ? q[c * n + i] : border[c]) = value;
+        }
+        EACH(c, 0, (given ? p : 0)) OWNED(s, r) border[c * r + s] = borders[(c * r + s) * count + t];
+        __syncwarp();
 
         double quality = 0.0;
         if (orthonormalize(q, border, n, p, r)) {
-            const double size = project(a, q, kq, work, n, p);
-            quality = cholesky(a, n, size) / size;
+            project(a, q, kq, work, n, p, size);
+            quality = cholesky(a, n, size, floor) / size;
         }
-        pivot[t] = quality;
+        if (lane() == 0) pivot[t] = quality;
 
-        for (index_t s = 0; s < r; ++s) {
-            const index_t solved = quality > 0.0 ? n : 0;
-            double fall = 0.0;
-            for (index_t i = 0; i < solved; ++i) rhs[i] = kernel[s * all + own + i], work[i] = 0.0;
+        const int solved = quality > 0.0 ? n : 0;
+        EACH(s, 0, r) {
+            __syncwarp();
             // `work` gets the least weights that meet the constraints, and `rhs` their residual.
-            for (index_t c = 0; c < p; ++c) add_multiple(work, border[c * r + s], q + c * n, solved);
-            fall += dot(work, rhs, solved);
-            for (index_t c = 0; c < p; ++c) add_multiple(rhs, -border[c * r + s], kq + c * n, solved);
-            fall += dot(work, rhs, solved);
-            for (index_t c = 0; c < p; ++c)
-                add_multiple(rhs, -dot(rhs, q + c * n, solved), q + c * n, solved);
-            forward(a, rhs, solved);
-            if (s == 0) reduction[t] = fall + dot(rhs, rhs, solved);
-            for (index_t i = solved - 1; i >= 0; --i) {
-                rhs[i] *= a[packed(i) + i];
-                add_multiple(rhs, -rhs[i], a + packed(i), i);
+            double fall = 0.0;
+            OWNED(i, solved) {
+                double least_weight = 0.0, b = given ? kernel[(s * count + t) * k + i] : rhs[i], rest = b;
+                EACH(c, 0, p) {
+                    least_weight += border[c * r + s] * q[c * n + i];
+                    rest -= border[c * r + s] * kq[c * n + i];
+                }
+                work[i] = least_weight, rhs[i] = rest;
+                fall += least_weight * (b + rest);
             }
-            for (index_t i = 0; i < k; ++i) weights[s * all + own + i] = i < solved ? work[i] + rhs[i] : 0.0;
+            fall = warp_reduce(fall, Sum());
+            remove_trend(rhs, q, solved, p);
+            fall += solve(a, rhs, half, solved);
+            if (floor > 0.0) remove_trend(rhs, q, solved, p);  // a dropped pivot leaves some
+            add_multiple(rhs, 1.0, work, solved);
+            if (s == 0 && lane() == 0) reduction[t] = fall;
+            __syncwarp();
+            OWNED(c, (columns ? columns : k)) {
+                double result = !columns && c < solved ? rhs[c] : 0.0;
+                EACH(i, 0, (columns ? solved : 0)) result += rhs[i] * values[labels[i] * columns + c];
+                out[(s * count + t) * (columns ? columns : k) + c] = result;
+            }
         }
     }
 }
