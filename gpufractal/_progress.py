@@ -1,10 +1,14 @@
 """A progress bar on standard error."""
 
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from contextvars import copy_context
 from typing import Any
+
+from gpufractal._errors import listener, narrate
 
 
 @contextmanager
@@ -38,15 +42,19 @@ def progress_bar(
         yield advance
 
 
+def _is_watched() -> bool:
+    return "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
+
+
 @contextmanager
-def share_bar(title: str) -> Iterator[Callable[[float], None]]:
+def share_bar(title: str, terminal_only: bool = False) -> Iterator[Callable[[float], None]]:
     """Yield a function to call with the share done. The bar appears only on long work."""
     began, lock = time.perf_counter(), threading.Lock()
     with ExitStack() as stack:
         shown: list[Any] = []
 
         def show(share: float) -> None:
-            if time.perf_counter() - began < 1.0:
+            if time.perf_counter() - began < 1.0 or (terminal_only and not _is_watched()):
                 return
             with lock:
                 if not shown:
@@ -60,3 +68,25 @@ def share_bar(title: str) -> Iterator[Callable[[float], None]]:
                 shown[0].update(shown[1], completed=share)
 
         yield show
+
+
+@contextmanager
+def compiling() -> Iterator[None]:
+    """Tell a command's user, once, why nothing seems to happen."""
+    timer = threading.Timer(0.7, copy_context().run, (_say_compiling,))
+    timer.daemon = True
+    if listener.get() is not None and not _said.is_set():
+        timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
+
+
+_said = threading.Event()
+
+
+def _say_compiling() -> None:
+    if not _said.is_set():
+        _said.set()
+        narrate("Compiling kernels for this machine; later runs will not need to.")

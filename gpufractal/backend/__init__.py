@@ -7,21 +7,39 @@ from gpufractal.backend._dispatch import (
     host_backend,
     levinson,
     parse_decimals,
+    path_of,
     place,
     to_device,
 )
 from gpufractal.backend._lengths import fast_length
-from gpufractal.backend._protocol import Array, Backend, Host, Radial, Scratch, Summary, Systems
+from gpufractal.backend._protocol import (
+    BLOCK_ROWS,
+    Array,
+    Backend,
+    Blocks,
+    Host,
+    Indicators,
+    Path,
+    Radial,
+    Scratch,
+    Summary,
+    Systems,
+)
 from gpufractal.backend._transfer import device_array, on_device_of, to_numpy
 from gpufractal.backend.cuda.detect import try_gpus
 from gpufractal.backend.memory import array_bytes, require
 from gpufractal.backend.settings import config
 from gpufractal.backend.streams import Purpose, Stream
+from gpufractal.backend.worth import Work
 
 __all__ = [
+    "BLOCK_ROWS",
     "Array",
     "Backend",
+    "Blocks",
     "Host",
+    "Indicators",
+    "Path",
     "Placement",
     "Purpose",
     "Radial",
@@ -29,6 +47,7 @@ __all__ = [
     "Stream",
     "Summary",
     "Systems",
+    "Work",
     "array_bytes",
     "cached_table",
     "config",
@@ -39,6 +58,7 @@ __all__ = [
     "levinson",
     "on_device_of",
     "parse_decimals",
+    "path_of",
     "place",
     "require",
     "to_device",

@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from gpufractal.backend import memory, settings
-from gpufractal.backend._protocol import Array, Backend, Host
+from gpufractal.backend._protocol import Array, Backend, Host, Path
 from gpufractal.backend._transfer import device_array, to_numpy
 from gpufractal.backend.cuda import detect
+from gpufractal.backend.worth import Work
 
 
 @functools.cache
@@ -29,6 +30,20 @@ def levinson(covariance: Host) -> tuple[Host, float, float]:
     from gpufractal.backend.cpu import toeplitz
 
     return toeplitz.levinson(covariance)
+
+
+def path_of(backend: Backend, index: Host, weights: Array, first: int) -> Path:
+    """Put rows in waves for a GPU. The CPU takes them in turn."""
+    order, waves = np.empty(0, np.int64), []
+    if backend.name != "cpu":
+        from gpufractal.backend.cpu.sparse import depths
+
+        depth = depths(index, first)
+        order, waves = (
+            np.argsort(depth, kind="stable"),
+            [0, *np.cumsum(np.bincount(depth)).tolist()],
+        )
+    return Path(backend.asarray(index), weights, first, backend.asarray(order), waves)
 
 
 def parse_decimals(text: Host, delimiter: int, point: int, out: Host, row: int) -> bool:
@@ -67,6 +82,12 @@ class Placement:
     def store(self, result: Array, index: Any, value: Array) -> None:
         if self.home is self.backend:
             result[index] = value
+        elif (
+            isinstance(result, np.ndarray)
+            and _is_view(index)
+            and result[index].shape == value.shape
+        ):
+            self.backend.export(value, result[index])
         else:
             with self.home.activate():
                 result[index] = self.home.asarray(value)
@@ -78,12 +99,17 @@ class Placement:
         return value[()] if isinstance(value, np.ndarray) and value.ndim == 0 else value
 
 
+def _is_view(index: Any) -> bool:
+    parts = index if isinstance(index, tuple) else (index,)
+    return all(isinstance(part, slice | int) for part in parts) and slice in map(type, parts)
+
+
 def _input_gpu(inputs: tuple[Any, ...]) -> int | None:
     arrays = (device_array(x) for x in inputs)
     return next((int(x.device.id) for x in arrays if x is not None), None)
 
 
-def place(device: str | None, *inputs: Any) -> Placement:
+def place(device: str | None, *inputs: Any, work: Work | None = None) -> Placement:
     """Apply the device and result rules to one call."""
     choice = settings.default_device() if device is None else settings.check_device(device)
     index = _input_gpu(inputs)
@@ -95,7 +121,7 @@ def place(device: str | None, *inputs: Any) -> Placement:
     elif choice == "cuda" or index is not None:
         backend = detect.backend(index)
     else:
-        backend = detect.automatic() or host_backend()
+        backend = detect.automatic(work) or host_backend()
     if settings.current().resident if device is None else device.startswith("cuda"):
         return Placement(backend, backend)
     return Placement(backend, host_backend() if index is None else detect.backend(index))

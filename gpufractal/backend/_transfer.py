@@ -27,7 +27,10 @@ def to_numpy(x: Any) -> Host:
     array([1., 2.])
     """
     on_device = device_array(x)
-    return np.asarray(x) if on_device is None else on_device.get()
+    if on_device is None:
+        return np.asarray(x)
+    with on_device.device:  # or CuPy would wait for the stream of another GPU
+        return on_device.get()
 
 
 def on_device_of(x: Any) -> AbstractContextManager[object]:

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from typing import Any, Generic, TypeVar
 
 from gpufractal.backend._dispatch import Placement, place
+from gpufractal.backend.worth import Work
 
 Built = TypeVar("Built")
 
@@ -22,9 +23,13 @@ class Fitted(ABC, Generic[Built]):
     def _build(self, where: Placement, data: Any) -> Built:
         """Make what predictions need. The back end is active."""
 
+    def _work(self, data: Any) -> Work | None:
+        """Estimate the fit, and the predictions that are likely to follow."""
+        return None
+
     def _install(self, data: Any, *inputs: Any) -> None:
         """Fit. If that fails, the earlier fit stays."""
-        where = place(self.device, *inputs)
+        where = place(self.device, *inputs, work=self._work(data))
         with where.backend.activate():
             self._built = where, self._build(where, data)
         self._data = data

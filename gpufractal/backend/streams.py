@@ -13,6 +13,7 @@ import numpy as np
 
 from gpufractal import _checks
 from gpufractal.backend._protocol import Array, Backend
+from gpufractal.backend.fusion import Draws
 
 STREAM_VERSION = 1
 MEMBERS = 1 << 32
@@ -37,6 +38,8 @@ class Purpose(enum.IntEnum):
     CONTINUOUS_CASCADE = 11
     HEAD_ERROR = 12
     DEPARTURE = 13
+    SEQUENTIAL_FIELD = 14
+    SEQUENTIAL_CLASSES = 15
 
 
 def seed_key(rng: Any) -> int:
@@ -95,6 +98,10 @@ class Stream:
         number = self.cell << _PURPOSE_BITS | purpose
         backend.kernels.random_fill(out, scale, self.key, number, self.start + rows.start, normal)
         return out
+
+    def draws(self, purpose: Purpose, rows: slice, scale: Array, n: int, integrate: bool) -> Draws:
+        number, count = self.cell << _PURPOSE_BITS | purpose, rows.stop - rows.start
+        return Draws(scale, self.key, number, self.start + rows.start, count, n, integrate)
 
     def normals(self, backend: Backend, purpose: Purpose, rows: slice, count: int) -> Array:
         """Return fresh float64 normal draws, (members, count)."""

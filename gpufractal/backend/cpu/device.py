@@ -9,10 +9,10 @@ from numpy.typing import DTypeLike
 
 from gpufractal.backend import memory, settings
 from gpufractal.backend._batched import solve_regular
-from gpufractal.backend._protocol import Array, Host, Kernels, Neighbours, Scratch, Summary
+from gpufractal.backend._protocol import Array, Host, Kernels, Scratch, Summary
 from gpufractal.backend._transfer import to_numpy
 from gpufractal.backend.cpu import blas, dense, tiles
-from gpufractal.backend.locality import spatial_order
+from gpufractal.backend.fusion import Draws
 
 T = TypeVar("T")
 
@@ -20,6 +20,7 @@ T = TypeVar("T")
 class CpuBackend:
     name = "cpu"
     xp: Any = np
+    fused = None
 
     @property
     def kernels(self) -> Kernels:
@@ -36,11 +37,17 @@ class CpuBackend:
         workers = settings.current().workers
         return nullcontext() if workers is None else blas.threads(workers)
 
+    def alone(self) -> AbstractContextManager[object]:
+        return blas.threads(1)  # or its idle threads would spin while the tiles run
+
     def synchronize(self) -> None:
         """Return at once: CPU work is never queued."""
 
     def asarray(self, x: Array, dtype: DTypeLike | None = None) -> Host:
         return np.asarray(to_numpy(x), dtype, order="C")
+
+    def export(self, x: Host, out: Host) -> None:
+        out[...] = x
 
     def available_memory(self) -> int:
         return memory.host_memory()
@@ -63,12 +70,17 @@ class CpuBackend:
     def chunks(self, count: int, item_bytes: int) -> list[slice]:
         return tiles.chunks(count, item_bytes)
 
-    def rfft(self, x: Host, scratch: Scratch) -> Host:
+    def gain(self, n: int) -> float:
+        return 1.0
+
+    def rfft(self, x: Host, scratch: Scratch, raw: bool = False) -> Host:
         shape = (*x.shape[:-1], x.shape[-1] // 2 + 1)
         out = scratch("rfft", shape, np.result_type(x.dtype, np.complex64))
         return np.fft.rfft(x, norm="ortho", out=out)
 
-    def irfft(self, z: Host, n: int, scratch: Scratch, keep: int | None = None) -> Host:
+    def irfft(
+        self, z: Host, n: int, scratch: Scratch, keep: int | None = None, raw: bool = False
+    ) -> Host:
         from gpufractal.backend.cpu import fft, inverse_fft
 
         keep, real = n if keep is None else keep, z.real.dtype
@@ -85,11 +97,11 @@ class CpuBackend:
         return out[..., :keep]
 
     def binned_spectra(
-        self, x: Host, window: Host, step: int, pattern: Host, edges: Host
+        self, x: Host | Draws, window: Host, tapered: bool, step: int, pattern: Host, edges: Host
     ) -> tuple[Host, Host] | None:
         from gpufractal.backend.cpu import fft, spectra
 
-        if not fft.suits(len(window)) or x.shape[1] > 2 * fft.LONGEST:
+        if isinstance(x, Draws) or not fft.suits(len(window)) or x.shape[1] > 2 * fft.LONGEST:
             return None
         sums = np.empty((2, len(x), len(edges) - 1))
         summary = np.empty((len(Summary._fields), len(x)))
@@ -137,15 +149,3 @@ class CpuBackend:
     def solve_batch(self, matrices: Host, right: Host) -> tuple[Host, Host]:
         with dense.lapack_threads(matrices.shape[-1]):
             return solve_regular(np, matrices, right)
-
-    def neighbours(self, points: Host) -> Neighbours:
-        from scipy.spatial import cKDTree
-
-        order = spatial_order(points)
-        tree = cKDTree(points[order], leafsize=24, balanced_tree=False, compact_nodes=False)
-
-        def query(targets: Host, count: int) -> tuple[Host, Host]:
-            distance, index = tree.query(targets, count)
-            return distance.reshape(-1, count), order.take(index).reshape(-1, count)
-
-        return query

@@ -89,7 +89,7 @@ def taper_segments(x: Host, window: Host, step: int, out: Host) -> None:
 
 
 @exact
-def power_sum(pairs: Host, shift: Host, pattern: Host, out: Host) -> None:
+def power_sum(pairs: Host, shift: Host, pattern: Host, factor: float, out: Host) -> None:
     for r in range(out.shape[0]):
         target = out[r]
         target[:] = 0
@@ -104,6 +104,8 @@ def power_sum(pairs: Host, shift: Host, pattern: Host, out: Host) -> None:
             else:
                 for j in range(target.size):
                     target[j] += z[2 * j] * z[2 * j] + z[2 * j + 1] * z[2 * j + 1]
+        if factor != 1.0:
+            target *= factor
 
 
 @exact
