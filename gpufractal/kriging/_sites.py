@@ -1,5 +1,6 @@
 """Data and targets in Cartesian coordinates, and the neighbourhood options."""
 
+import copy
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from gpufractal import _checks
 from gpufractal._message import InPython, Message, Option
-from gpufractal.backend import Array, Backend, Host, device_array, to_numpy
+from gpufractal.backend import Array, Backend, Host, device_array, host_backend, to_numpy
 from gpufractal.inputs.globe import Metric
 from gpufractal.inputs.scattered import Samples, merge_duplicates
 from gpufractal.inputs.targets import Targets
@@ -55,6 +56,14 @@ class TargetSites:
         if (drift is None) != (width == 0):
             raise ValueError("Pass drift both to fit, at the data, and here, at the targets")
         self._drift = None if drift is None else self._targets.columns("drift", drift, width)
+
+    def only(self, rows: Host) -> "TargetSites":
+        some = copy.copy(self)
+        listed = self._targets.coordinates(host_backend(), rows).T
+        some._targets, some.grid = Targets(listed, listed.shape[1]), None
+        some.shape, some.count = (len(rows),), len(rows)
+        some._drift = None if self._drift is None else to_numpy(self._drift)[rows]
+        return some
 
     def tour(self) -> Host | None:
         return self._targets.tour() if device_array(self._drift) is None else None

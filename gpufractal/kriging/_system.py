@@ -1,6 +1,9 @@
 """A kriging system on its device, and the loop over targets."""
 
 from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,23 +11,29 @@ from numpy.linalg import LinAlgError
 
 from gpufractal._errors import warn
 from gpufractal._message import ANY, Message, Option
-from gpufractal.backend import Array, Backend, Host, Scratch, host_backend
+from gpufractal.backend import Array, Backend, Host, Scratch, host_backend, to_numpy
 from gpufractal.backend.radial import pack
 from gpufractal.inputs.globe import Metric
 from gpufractal.inputs.scattered import Samples
+from gpufractal.inputs.spacing import on_lines
 from gpufractal.kriging._sites import Neighbourhood, TargetSites
 from gpufractal.linalg.bordered import NotPositiveDefinite, require_dense
 from gpufractal.linalg.dense import DenseSolver
 from gpufractal.linalg.failures import SolveFailures
+from gpufractal.linalg.iterative import Choice, IterativeSolver
 from gpufractal.linalg.local import LocalSolver
-from gpufractal.linalg.problem import Answer, Problem, Sites, Value
+from gpufractal.linalg.problem import Answer, Problem, Sites, Solver, Value
 from gpufractal.linalg.trend import Trend
 from gpufractal.linalg.wild import warn_of_wild
 from gpufractal.models import Model
 from gpufractal.models.base import search_stretch
 
+_DENSE = Choice("dense")
+_MOST_EXACT = 10_000  # points for which "auto" makes a dense factor once variances are wanted
+_FOR_VARIANCES = 64
 _WILD = 1.5  # times the range of the data, outside it
 CURE = "add a small nugget to the model, or average points that nearly coincide"
+_LOCALLY = Message("pass ", Option("neighbors", ANY), " (32, say) to krige locally")
 SINGULAR = (
     "The kriging system is singular to working precision: the model is too smooth for how close "
     f"the points are. To mend that, {CURE}."
@@ -56,6 +65,7 @@ class KrigingSystem:
         degree: int,
         neighbourhood: Neighbourhood,
         metric: Metric,
+        choice: Choice = _DENSE,
     ) -> None:
         self.backend, self._model, self.samples = backend, model, samples
         self._ndim = ndim = samples.points.shape[1]
@@ -64,18 +74,23 @@ class KrigingSystem:
         problem = Problem(backend, radial, samples.points, samples.noise, samples.drift, trend)
         self.point = Value(backend, radial), model._variance()
         """What is wanted at a point target, and its own variance."""
-        self._options = degree, neighbourhood, metric
+        self._options = degree, neighbourhood, metric, choice
         groups = None if samples.groups is None else samples.groups[samples.rows]
         stretch = search_stretch(model, ndim)
         search = neighbourhood.search(backend, samples.points, metric, stretch, groups, degree > 0)
         self.trend = trend
-        self.solver: DenseSolver | LocalSolver
+        self.solver: Solver
+        self.values = backend.asarray(samples.values.T)
+        if search is None and choice.iterates(len(samples), ndim, len(self.values)):
+            self.solver = IterativeSolver(problem, min(degree, 0), choice.tolerance, stretch)
+            self.prepared: Any = self.solver.prepare(self.values)
+            if self.solver.stands(
+                self.prepared, choice, "kriging", Message(f"{CURE}, or ", _LOCALLY)
+            ):
+                return
+            del self.solver, self.prepared
         if search is None:
-            require_dense(
-                backend,
-                len(samples),
-                Message("pass ", Option("neighbors", ANY), " (32, say) to krige locally"),
-            )
+            require_dense(backend, len(samples), _LOCALLY)
             try:
                 self.solver = DenseSolver(problem)
             except NotPositiveDefinite:
@@ -85,8 +100,35 @@ class KrigingSystem:
             raise ValueError(f"The trend has {trend.size} terms, and needs as many neighbors")
         else:
             self.solver = LocalSolver(problem, search)
-        self.values = backend.asarray(samples.values.T)
         self.prepared = self.solver.prepare(self.values)
+
+    def prepare(self, values: Array) -> Any:
+        """Make other values at the same points ready for `krige`."""
+        prepared = self.solver.prepare(values)
+        if isinstance(self.solver, IterativeSolver):
+            self.solver.stands(prepared, Choice("iterative"), "kriging", CURE)
+        return prepared
+
+    @cached_property
+    def _for_variances(self) -> "KrigingSystem":
+        """Return a system that has variances, which an iterative one has not.
+
+        Its data are the residuals from any drift, which neighbours may be too alike to determine.
+        """
+        (degree, _, metric, choice), samples = self._options, self.samples
+        if choice.solver == "auto" and len(samples) <= _MOST_EXACT:
+            with suppress(MemoryError):
+                return KrigingSystem(
+                    self.backend, self._model, samples, degree, self._options[1], metric
+                )
+        count = len(self.trend.powers)
+        drift = self.trend(np, samples.points.T, samples.drift.T)[count:]
+        values = samples.values - drift.T @ to_numpy(self.prepared.coefficients)[:, count:].T
+        samples = replace(samples, values=values, drift=samples.drift[:, :0])
+        near = Neighbourhood(
+            _FOR_VARIANCES, None, 8 if degree > 0 or on_lines(samples.points) else 1
+        )
+        return KrigingSystem(self.backend, self._model, samples, degree, near, metric)
 
     def on(self, samples: Samples) -> "KrigingSystem":
         """Return the same system for other data."""
@@ -100,8 +142,8 @@ class KrigingSystem:
         backend.kernels.radial_product(radial, points, points, xp.ones((1, count)), sums)
         return Value(backend, radial, offsets), float(sums.sum()) / count**2
 
-    def _solver_for(self, read: Callable[[slice], Array], count: int) -> DenseSolver | LocalSolver:
-        if isinstance(self.solver, DenseSolver):
+    def _solver_for(self, read: Callable[[slice], Array], count: int) -> Solver:
+        if not isinstance(self.solver, LocalSolver):
             return self.solver
         return self.solver.using(self.solver.search.narrowed(read, count))
 
@@ -115,20 +157,46 @@ class KrigingSystem:
         deliver: Callable[[Any, Answer], None],
     ) -> SolveFailures:
         """Pass each tile's rows and answer to `deliver`."""
-        backend = self.backend
+        if variance and isinstance(self.solver, IterativeSolver):
+            return self._krige_twice(prepared, columns, targets, wanted, deliver)
+        backend, drifting = self.backend, self.samples.drift.shape[1] > 0
         solver = self._solver_for(lambda rows: targets.coordinates(backend, rows), targets.count)
 
         order = targets.tour() if isinstance(solver, LocalSolver) else None
 
         def work(part: slice, scratch: Scratch) -> SolveFailures:
             rows = part if order is None else order[part]
-            answer = solver.answer(prepared, targets(backend, rows), wanted, scratch, variance)
+            sites = (
+                targets(backend, rows) if drifting else Sites(targets.coordinates(backend, rows))
+            )
+            answer = solver.answer(prepared, sites, wanted, scratch, variance)
             deliver(rows, answer)
             return answer.failures
 
         item_bytes, batch = solver.tiling(wanted, columns, variance)
         failures = backend.run_tiles(work, targets.count, item_bytes, batch=batch)
         return SolveFailures.total(failures)
+
+    def _krige_twice(
+        self,
+        prepared: Any,
+        columns: int,
+        targets: TargetSites,
+        wanted: Value,
+        deliver: Callable[[Any, Answer], None],
+    ) -> SolveFailures:
+        other, reductions = self._for_variances, np.empty(targets.count)
+
+        def keep(rows: Any, answer: Answer) -> None:
+            reductions[rows] = to_numpy(answer.reduction)
+
+        def join(rows: Any, answer: Answer) -> None:
+            deliver(rows, answer._replace(reduction=self.backend.asarray(reductions[rows])))
+
+        own = other.point[0] if wanted is self.point[0] else wanted
+        failures = other.krige(other.prepared, len(other.values), targets, own, True, keep)
+        self.krige(prepared, columns, targets, wanted, False, join)
+        return failures
 
     def check_range(self, prediction: Array, sites: TargetSites, mean: Host | None) -> None:
         """Warn of predictions far outside the data, which have lost any known `mean`."""
@@ -163,6 +231,8 @@ class KrigingSystem:
         backend, samples = self.backend, self.samples
         if len(samples) < 2:
             raise ValueError("Cross-validation needs at least 2 points")
+        if isinstance(self.solver, IterativeSolver):
+            return self._for_variances.leave_one_out()
         solver = self._solver_for(
             lambda rows: backend.asarray(samples.points[rows].T), len(samples)
         )
@@ -170,6 +240,7 @@ class KrigingSystem:
             residual, variance = solver.leave_one_out(self.prepared)
             SolveFailures(unsolvable=int(backend.xp.isnan(variance).sum())).warn(len(samples), CURE)
             return residual, variance
+        assert isinstance(solver, LocalSolver)
         wanted, total = self.point
         answer = solver.leave_one_out(self.prepared, wanted, np.arange(len(samples)))
         answer.failures.warn(len(samples), CURE)
@@ -216,6 +287,8 @@ class KrigingSystem:
 
     def leave_groups_out(self, groups: Host) -> tuple[Array, Array]:
         """As `leave_one_out`, with each datum's whole group left out."""
+        if isinstance(self.solver, IterativeSolver):
+            return self._for_variances.leave_groups_out(groups)
         xp, count, failures = self.backend.xp, len(groups), []
         if (groups == groups[0]).all():
             raise ValueError("Cross-validation needs at least 2 groups")

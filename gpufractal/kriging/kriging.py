@@ -7,13 +7,12 @@ from typing import Any, Literal, Self, overload
 import numpy as np
 
 from gpufractal import _checks
-from gpufractal.backend import Array, Host, Placement, on_device_of, to_numpy
+from gpufractal.backend import Array, Host, Placement, to_numpy
 from gpufractal.backend.fitted import Fitted
-from gpufractal.generate.joint import JointField
+from gpufractal.backend.worth import Work, interpolation
 from gpufractal.generate.sampler import Request
 from gpufractal.inputs.arrays import finite_array, host_array, require_finite
 from gpufractal.inputs.globe import Metric
-from gpufractal.inputs.grid import Grid
 from gpufractal.inputs.masks import Masked, checked_mask, has_nodata
 from gpufractal.inputs.rasters import in_grid_order
 from gpufractal.inputs.scattered import Samples, group_numbers, point_array, read_samples
@@ -21,7 +20,8 @@ from gpufractal.kriging import _simulation
 from gpufractal.kriging._sites import Neighbourhood, TargetSites, located, require_valid
 from gpufractal.kriging._system import CURE, KrigingSystem, as_variance
 from gpufractal.kriging.validation import CrossValidation
-from gpufractal.linalg.dense import DenseSolver
+from gpufractal.linalg.iterative import Choice
+from gpufractal.linalg.local import LocalSolver
 from gpufractal.linalg.problem import Answer
 from gpufractal.models import Model
 from gpufractal.models.base import check_model
@@ -63,6 +63,9 @@ class Kriging(Fitted[KrigingSystem]):
         The last two take points as (longitude, latitude) in degrees, and ranges in km.
     device : {"auto", "cpu", "cuda", "cuda:N"}, optional
         Chosen at `fit`. The factors stay there.
+    solver, tolerance
+        As for `RBFInterpolator`. An iterative system takes its variances and cross-validation from
+        64 neighbours; under ``"auto"``, up to 10,000 points, from a dense factor made for them.
 
     Examples
     --------
@@ -71,7 +74,8 @@ class Kriging(Fitted[KrigingSystem]):
     (array([15., 20.]), array([1.5, 2. ]))
     """
 
-    _field: tuple[Grid, KrigingSystem, JointField] | None = None
+    _field: _simulation.Prepared | None = None
+    _choice = Choice()  # for a pickle that has no such field
     _given_rows = 0
 
     def __init__(
@@ -86,12 +90,19 @@ class Kriging(Fitted[KrigingSystem]):
         device: str | None = None,
         sectors: int | None = None,
         per_group: int | None = None,
+        solver: str = "auto",
+        tolerance: float | None = None,
     ) -> None:
         self.model, self.device = check_model(model), device
         self.degree = _checks.integer("degree", degree, 0)
         self.mean = None if mean is None else finite_array("mean", mean).copy()[()]
         self._neighbourhood = Neighbourhood.checked(neighbors, max_distance, sectors, per_group)
         self._metric = Metric(distance)
+        choice = Choice.checked(
+            solver, tolerance, neighbors is not None or max_distance is not None
+        )
+        if choice != self._choice:  # a stored ensemble knows its generator by its fields
+            self._choice = choice
         if mean is not None and self.degree:
             raise ValueError("Give a known mean or a trend's degree, not both")
         if mean is not None and math.isinf(model.total_sill):
@@ -103,6 +114,11 @@ class Kriging(Fitted[KrigingSystem]):
         trend = f"degree={self.degree}" if self.mean is None else f"mean={self.mean}"
         data = "not fitted" if self._data is None else f"{len(self._data)} points"
         return f"Kriging({self.model}, {trend}, neighbors={self._neighbourhood.count}, {data})"
+
+    @property
+    def simulation_method(self) -> str | None:
+        """What the last call of `simulate` used: "exact" or "sequential"."""
+        return self._field.method if self._field else None
 
     def __getstate__(self) -> dict[str, Any]:
         return super().__getstate__() | {"_field": None}
@@ -160,8 +176,11 @@ class Kriging(Fitted[KrigingSystem]):
     def _build(self, where: Placement, data: Samples) -> KrigingSystem:
         degree = self.degree if self.mean is None else -1
         return KrigingSystem(
-            where.backend, self.model, data, degree, self._neighbourhood, self._metric
+            where.backend, self.model, data, degree, self._neighbourhood, self._metric, self._choice
         )
+
+    def _work(self, data: Samples) -> Work:
+        return interpolation(len(data), self._neighbourhood.count)
 
     def _offset(self) -> Host:
         return np.zeros(1) if self.mean is None else self.mean.reshape(-1)
@@ -265,7 +284,7 @@ class Kriging(Fitted[KrigingSystem]):
         a large survey, `fit_model` gives the same terms, with standard errors.
         """
         system = self._ready()[1]
-        if not isinstance(system.solver, DenseSolver) or self.mean is not None:
+        if isinstance(system.solver, LocalSolver) or self.mean is not None:
             raise ValueError(
                 "Only a global system with an unknown mean has one trend; see fit_model"
             )
@@ -304,13 +323,22 @@ class Kriging(Fitted[KrigingSystem]):
         start: int = 0,
         drift: Any = None,
         mask: Any = None,
+        method: str = "auto",
     ) -> Array:
         """Draw Gaussian fields that honour the data.
 
-        With a global system they have exactly the conditional distribution; with neighbourhoods,
-        the mean and error covariance of that local kriging. A `Grid` uses the FFT, wherever the
-        data lie. Scattered targets use a dense factor, which limits them to some ten thousand.
-        `size`, `rng` and `start` are as for `fgn`, and `drift` and `mask` as for `predict`.
+        Each is an unconditional field, plus the kriging of its misfit to the data. So with a global
+        system they have the conditional distribution; with neighbourhoods, the mean and error
+        covariance of that local kriging. `size`, `rng` and `start` are as for `fgn`, and `drift`
+        and `mask` as for `predict`.
+
+        Parameters
+        ----------
+        method : {"auto", "exact", "sequential"}
+            How the unconditional field is drawn. ``"exact"`` uses the FFT on a `Grid`, and a dense
+            factor at up to some ten thousand scattered targets. ``"sequential"`` draws each value
+            from its 32 nearest earlier ones, at any size. ``"auto"`` is exact where memory allows,
+            and otherwise warns; name the method to get one seed's draws on every machine.
 
         Returns
         -------
@@ -328,20 +356,18 @@ class Kriging(Fitted[KrigingSystem]):
         sites = TargetSites(targets, system.samples, self._metric, drift)
         if mask is not None:
             blank = ~checked_mask(mask, targets, sites.shape) | (False if blank is None else blank)
+        _checks.choice("method", method, ("auto", "exact", "sequential"))
         request = Request(where, sites.shape, size, rng, start, np.float64)
         with where.backend.activate():
-            # An ensemble is drawn in many calls on one grid, and they share its embedding.
-            known = self._field
-            if known is not None and known[0] == sites.grid:
-                _, system, joint = known
-            else:
-                system = _simulation.on_nodes(system, self.model, sites.grid, self._metric)
-                joint = _simulation.joint_field(system, self.model, sites, self._metric)
-                self._field = None if sites.grid is None else (sites.grid, system, joint)
-            fields = _simulation.simulate(system, joint, sites, float(self._offset()[0]), request)
-        if blank is not None:
-            with on_device_of(fields):
-                request.result.reshape(request.count, sites.count)[:, np.flatnonzero(blank)] = (
-                    np.nan
+            # An ensemble is drawn in many calls on one grid, and they share its tables.
+            if not (self._field and self._field.serves(sites, blank, method)):
+                self._field = None
+                self._field = _simulation.prepare(
+                    system, self.model, sites, blank, self._metric, method
                 )
+            fields = _simulation.simulate(
+                self._field, sites, blank, float(self._offset()[0]), request
+            )
+            if sites.grid is None:
+                self._field = self._field._replace(field=None)
         return fields

@@ -1,10 +1,15 @@
 """SciPy's radial functions, with SciPy's signs, and their derivatives."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
-from gpufractal.backend import Array, Backend
+import numpy as np
+
+from gpufractal.backend import Array, Backend, Host, Radial
 from gpufractal.backend.radial import Profile, Term, pack
+from gpufractal.linalg.problem import Sums
+from gpufractal.models.table import tabulate
 
 
 class RadialFunction(NamedTuple):
@@ -64,6 +69,16 @@ class _Derivative:
         self._function = FUNCTIONS[kernel]
         self._distance = pack(backend, [Term(Profile.ODD_POWER, 1.0, 1.0 / epsilon, 1)])
 
+    def _tabulated(self, function: Callable[[Host], Host]) -> Radial:
+        """Return a function of u, times epsilon^2, as one that the kernels can sum."""
+        at_zero = 0.0 if self._name in _SINGULAR_AT_DATA else float(function(np.zeros(1))[0])
+        table = tabulate(function, step=0.125, top=60.0)
+        terms = [
+            Term(Profile.TABULATED, self._epsilon**2, 1.0 / self._epsilon, table=table),
+            Term(Profile.NUGGET, self._epsilon**2 * (at_zero - 1.0)),
+        ]
+        return pack(self._backend, terms)
+
     def _scaled_distances(self, targets: Array, points: Array) -> Array:
         u = self._backend.xp.empty((targets.shape[1], points.shape[1]))
         self._backend.kernels.radial_matrix(self._distance, targets, points, u)
@@ -87,6 +102,14 @@ class Gradient(_Derivative):
         parts = [trend(targets, derivative=(axis, 1)) for axis in range(self._ndim)]
         return self._backend.xp.stack(parts, axis=1)
 
+    def summed(self, sums: Sums, targets: Array, points: Array, weights: Array) -> Array:
+        """The lag is the target less the point, and each of those is a factor of one side."""
+        xp, centre = self._backend.xp, points.mean(axis=1, keepdims=True)
+        moments = xp.concatenate([weights, *(weights * x for x in points - centre)])
+        found = sums(self._tabulated(partial(self._function.slope, np)), targets, moments)
+        found = found.reshape(len(found), -1, len(weights)).transpose(1, 0, 2)
+        return (targets - centre)[:, :, None] * found[0] - found[1:]
+
 
 class Laplacian(_Derivative):
     """A `linalg.problem.Functional`."""
@@ -94,16 +117,27 @@ class Laplacian(_Derivative):
     size = 1
 
     def kernel(self, targets: Array, points: Array, out: Array) -> None:
-        xp, function = self._backend.xp, self._function
+        xp = self._backend.xp
         u = self._scaled_distances(targets, points)
-        if self._name in _SINGULAR_AT_DATA and float(u.min()) == 0:
+        self._require_apart(self._name in _SINGULAR_AT_DATA and float(u.min()) == 0)
+        out[0] = self._of(xp, u) * self._epsilon**2
+
+    def _of(self, xp: Any, u: Array) -> Array:
+        return self._function.bend(xp, u) + (self._ndim - 1) * self._function.slope(xp, u)
+
+    def _require_apart(self, touches: bool) -> None:
+        if touches:
             raise ValueError(
                 f"The Laplacian of the {self._name} kernel is infinite at a data point, and x "
                 "holds one. Use a smoother kernel, such as 'multiquadric' or 'quintic'."
             )
-        out[0] = (
-            function.bend(xp, u) + (self._ndim - 1) * function.slope(xp, u)
-        ) * self._epsilon**2
+
+    def summed(self, sums: Sums, targets: Array, points: Array, weights: Array) -> Array:
+        if self._name in _SINGULAR_AT_DATA:
+            nugget = pack(self._backend, [Term(Profile.NUGGET, 1.0)])
+            ones = self._backend.xp.ones((1, points.shape[1]))
+            self._require_apart(bool(sums(nugget, targets, ones).any()))
+        return sums(self._tabulated(partial(self._of, np)), targets, weights)[None]
 
     def border(self, trend: Callable[..., Array], targets: Array) -> Array:
         parts = [trend(targets, derivative=(axis, 2)) for axis in range(self._ndim)]

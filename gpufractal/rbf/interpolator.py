@@ -10,10 +10,12 @@ from gpufractal._errors import warn
 from gpufractal._message import Message, Option
 from gpufractal.backend import Array, Host, Placement, Scratch, host_backend, to_numpy
 from gpufractal.backend.fitted import Fitted
+from gpufractal.backend.worth import Work, interpolation
 from gpufractal.inputs.masks import Masked
 from gpufractal.inputs.scattered import merge_duplicates, read_samples
 from gpufractal.inputs.targets import Targets
 from gpufractal.linalg.failures import SolveFailures
+from gpufractal.linalg.iterative import Choice
 from gpufractal.linalg.problem import Functional, Sites
 from gpufractal.linalg.wild import warn_of_wild
 from gpufractal.rbf._functions import FUNCTIONS, Gradient, Laplacian
@@ -91,6 +93,12 @@ class RBFInterpolator(Fitted[RBFSystem]):
     device : {"auto", "cpu", "cuda", "cuda:N"}, optional
     sectors : int, optional
         Share the `neighbors` out among this many directions, as `Kriging` does.
+    solver : {"auto", "dense", "iterative"}
+        For all the data at once. The iterative one takes time and memory in proportion to the
+        points, in 1 to 3 dimensions; ``"auto"`` uses it where it is the faster, from 5,000 or so.
+    tolerance : float, optional
+        Of the iterative solver: the most by which it may miss a datum, over the range of the data.
+        By default its answers are within about 1e-7 of that range from the dense ones.
 
     Attributes
     ----------
@@ -124,6 +132,8 @@ class RBFInterpolator(Fitted[RBFSystem]):
         nan_policy: str = "raise",
         device: str | None = None,
         sectors: int | None = None,
+        solver: str = "auto",
+        tolerance: float | None = None,
     ) -> None:
         self.device = device
         self.kernel = _checks.choice("kernel", str(kernel).lower(), FUNCTIONS)
@@ -144,14 +154,17 @@ class RBFInterpolator(Fitted[RBFSystem]):
         if sectors is not None and everywhere:
             raise ValueError(Message(Option("sectors"), " needs ", Option("neighbors"), " too"))
         spread = 1 if sectors is None else _checks.integer("sectors", sectors, 1)
-        self._install(
-            Recipe(samples, self.kernel, given, self.degree, self.neighbors, spread), y, d
-        )
+        choice = Choice.checked(solver, tolerance, (self.neighbors or np.inf) < len(samples))
+        recipe = Recipe(samples, self.kernel, given, self.degree, self.neighbors, spread, choice)
+        self._install(recipe, y, d)
         self.epsilon: float = self._ready()[1].epsilon
         self._data = replace(self._data, epsilon=self.epsilon)
 
     def _build(self, where: Placement, data: Recipe) -> RBFSystem:
         return RBFSystem(where.backend, data)
+
+    def _work(self, data: Recipe) -> Work:
+        return interpolation(len(data.samples), data.neighbors)
 
     def __repr__(self) -> str:
         count, ndim = self._data.samples.points.shape

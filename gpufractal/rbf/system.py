@@ -15,6 +15,7 @@ from gpufractal.backend.radial import pack
 from gpufractal.inputs.scattered import Samples
 from gpufractal.linalg.bordered import NotPositiveDefinite, require_dense
 from gpufractal.linalg.dense import DenseSolver
+from gpufractal.linalg.iterative import MOST_DENSE, Choice, IterativeSolver
 from gpufractal.linalg.local import LocalSolver
 from gpufractal.linalg.problem import Problem, Solver, Value
 from gpufractal.linalg.search import Search
@@ -25,6 +26,7 @@ from gpufractal.rbf._shape import best_epsilon
 
 _WORST_MISFIT, _WORST_CONDITION = 1e-6, 1e15
 _SAFETY = 0.02  # how far inside those limits an automatic epsilon stays
+_LOCALLY = Message("pass ", Option("neighbors", ANY), " (50, say) to solve locally")
 _LEFT_OUT = 2000  # points that score an epsilon when there are neighbourhoods
 
 
@@ -38,6 +40,7 @@ class Recipe:
     degree: int
     neighbors: int | None
     sectors: int = 1
+    choice: Choice = Choice()  # noqa: RUF009 (a tuple)
 
 
 class RBFSystem:
@@ -48,12 +51,13 @@ class RBFSystem:
         self.cure = "raise epsilon or add smoothing" if function.shaped else "add smoothing"
         trend = Trend(samples.points, recipe.degree, samples.drift)
         self._search: Search | None = None
-        if recipe.neighbors is None or recipe.neighbors >= len(samples):
-            require_dense(
-                backend,
-                len(samples),
-                Message("pass ", Option("neighbors", ANY), " (50, say) to solve locally"),
-            )
+        (n, ndim), iterates = samples.points.shape, False
+        if recipe.neighbors is None or recipe.neighbors >= n:
+            iterates = recipe.choice.iterates(n, ndim, samples.values.shape[1], self._definite)
+            if not iterates:
+                require_dense(backend, n, _LOCALLY)
+            elif recipe.epsilon is None and n > 2 * MOST_DENSE:
+                self._search = Search(backend, samples.points, 50 + trend.size)  # to score it
         elif recipe.neighbors < trend.size:
             raise ValueError(f"degree={recipe.degree} needs at least {trend.size} neighbors")
         elif recipe.sectors > 1:
@@ -74,7 +78,9 @@ class RBFSystem:
         self.value = Value(backend, problem.radial)
         self.solver: Solver
         self.prepared: Any
-        if self._search is None:
+        if iterates:
+            self._iterate(problem, recipe.choice)
+        elif self._search is None:
             self._solve_whole(problem)
         else:
             self.solver = LocalSolver(problem, self._search, self._definite)
@@ -86,6 +92,14 @@ class RBFSystem:
     def _condition(self, solver: DenseSolver) -> float:
         # A spline's matrix is badly scaled by nature, and its residual alone tells the truth.
         return solver.system.condition() if self._function.shaped else 1.0
+
+    def _iterate(self, problem: Problem, choice: Choice) -> None:
+        solver = IterativeSolver(problem, self._function.least_degree, choice.tolerance)
+        self.solver, self.prepared = solver, solver.prepare(self._values)
+        cure = Message(f"{self.cure}, or ", _LOCALLY)
+        if not solver.stands(self.prepared, choice, "RBF", cure):
+            del solver, self.solver, self.prepared
+            self._solve_whole(problem)
 
     def _solve_whole(self, problem: Problem) -> None:
         solver = None
