@@ -69,15 +69,18 @@ class Rasters:
     def __bool__(self) -> bool:
         return bool(self._layers)
 
-    def update(self, coordinates: Array, estimate: Array, variance: Array) -> Array:
-        """Add to (m, levels) estimates the information of a noisy datum at each target itself."""
+    def trust(self, coordinates: Array, variance: Array) -> tuple[Array, Array]:
+        """Return the weight, (m, levels), of a noisy datum at each target, and that datum."""
         xp = self._xp
-        datum, least = estimate, xp.full(estimate.shape, np.inf)
+        datum, least = xp.zeros(variance.shape), xp.full(variance.shape, np.inf)
         for grid, values, noise in self._layers:
             cells = cell_numbers(xp, grid, coordinates)
             found = values[xp.maximum(cells, 0)]
             surer = (cells >= 0)[:, None] & xp.isfinite(found) & (noise < least)
             datum, least = xp.where(surer, found, datum), xp.where(surer, noise, least)
         # At a hard datum the variance is 0 to rounding, and even a certain cell is screened.
-        gain = xp.where(variance > 1e-12, variance / (variance + least), 0.0)
+        return xp.where(variance > 1e-12, variance / (variance + least), 0.0), datum
+
+    def update(self, coordinates: Array, estimate: Array, variance: Array) -> Array:
+        gain, datum = self.trust(coordinates, variance)
         return estimate + gain * (datum - estimate)

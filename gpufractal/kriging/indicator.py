@@ -3,19 +3,29 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 
 from gpufractal import _checks
-from gpufractal.backend import Array, Host, Placement, Scratch, array_bytes, on_device_of, to_numpy
+from gpufractal.backend import (
+    Array,
+    Host,
+    Placement,
+    Scratch,
+    array_bytes,
+    host_backend,
+    on_device_of,
+    to_numpy,
+)
 from gpufractal.backend.fitted import Fitted
+from gpufractal.generate.sampler import Request
 from gpufractal.inputs.globe import Metric
 from gpufractal.inputs.grid import Grid
-from gpufractal.inputs.masks import Masked
-from gpufractal.inputs.scattered import Samples, point_array, read_samples
+from gpufractal.inputs.masks import Masked, checked_mask
+from gpufractal.inputs.scattered import first_at_each_place, point_array, read_samples
 from gpufractal.inputs.targets import Targets
-from gpufractal.kriging import _indicator_models, _markov_bayes
+from gpufractal.kriging import _indicator_models, _markov_bayes, _sequential_indicators
 from gpufractal.kriging._sites import Neighbourhood, TargetSites, located, require_valid
 from gpufractal.kriging._system import CURE, KrigingSystem
 from gpufractal.kriging.distribution import (
@@ -28,19 +38,14 @@ from gpufractal.kriging.distribution import (
 )
 from gpufractal.kriging.kriging import check_block
 from gpufractal.linalg.failures import SolveFailures
+from gpufractal.linalg.iterative import Choice
 from gpufractal.linalg.problem import Answer
 from gpufractal.models import Model
 from gpufractal.models.base import check_model
 from gpufractal.soft.coding import Coding
 from gpufractal.soft.sources import Hard, Source
 
-
-class _Group(NamedTuple):
-    """Indicators with one model and one set of data, which share a factorisation."""
-
-    levels: list[int]
-    model: Model
-    samples: Samples
+_Group = _sequential_indicators.Group  # the name in a pickle
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +56,7 @@ class _Data:
     proportions: Host
     pieces: tuple[Piece, ...]
     ndim: int
+    hard: Hard | None = None
 
 
 class IndicatorKriging(Fitted[tuple[list[KrigingSystem], _markov_bayes.Rasters]]):
@@ -182,7 +188,7 @@ class IndicatorKriging(Fitted[tuple[list[KrigingSystem], _markov_bayes.Rasters]]
         )
         rasters = [each for each in layers if isinstance(each.where, Grid)]
         self._install(
-            _Data(groups, rasters, models, proportions, classes, hard.points.shape[1]),
+            _Data(groups, rasters, models, proportions, classes, hard.points.shape[1], hard),
             points,
             values,
         )
@@ -192,7 +198,7 @@ class IndicatorKriging(Fitted[tuple[list[KrigingSystem], _markov_bayes.Rasters]]
         self, where: Placement, data: _Data
     ) -> tuple[list[KrigingSystem], _markov_bayes.Rasters]:
         degree = -1 if self.mode == "simple" else 0
-        options = degree, self._neighbourhood, self._metric
+        options = degree, self._neighbourhood, self._metric, Choice()
         systems = [
             KrigingSystem(where.backend, group.model, group.samples, *options)
             for group in data.groups
@@ -280,3 +286,89 @@ class IndicatorKriging(Fitted[tuple[list[KrigingSystem], _markov_bayes.Rasters]]
             total = kept.sum(axis=-1, keepdims=True)
             shares = xp.where(total == 0, where.home.asarray(data.proportions), kept / total)
             return ClassProbabilities(self._coding.levels.copy(), raw, shares)
+
+    def _values(self, xp: Any, classes: Array, shares: Array, labels: Array) -> Array:
+        if self._coding.categorical:
+            return labels[classes]
+        values = xp.empty(shares.shape)
+        for k, piece in enumerate(self._data.pieces):
+            values = xp.where(classes == k, piece.quantile(xp, shares), values)
+        return values
+
+    def simulate(
+        self,
+        targets: Any,
+        *,
+        size: int | None = None,
+        rng: int | np.random.Generator | None = None,
+        start: int = 0,
+        mask: Any = None,
+    ) -> Array:
+        """Draw realisations by sequential indicator simulation, with the soft data of `fit`.
+
+        All follow one path from coarse to fine, on which each target is kriged from its `neighbors`
+        (by default 32) among the data and the targets before it. The arguments are those of
+        `Kriging.simulate`.
+
+        Returns
+        -------
+        array
+            ``(size, t)`` or ``(size, *grid.shape)``: values, or the labels of classes. A masked
+            target is NaN. Labels that are not numbers give a NumPy array of objects.
+
+        Examples
+        --------
+        >>> model = gf.models.Exponential(0.25, 3)
+        >>> k = gf.IndicatorKriging(["clay", "sand"], model, categorical=True)
+        >>> k.fit([0, 9], ["clay", "sand"]).simulate(gf.Grid(10), size=3, rng=1)[:, [0, 9]].tolist()
+        [['clay', 'sand'], ['clay', 'sand'], ['clay', 'sand']]
+        """
+        where, (systems, rasters) = self._ready(targets)
+        backend, data, levels = where.backend, self._data, self._coding.levels
+        sites, places = (
+            TargetSites(targets, systems[0].samples, self._metric),
+            Targets(targets, data.ndim),
+        )
+        kept = np.arange(sites.count)
+        if mask is not None:
+            kept = np.flatnonzero(checked_mask(mask, targets, sites.shape))
+        request = Request(where, sites.shape, size, rng, start, np.float64)
+        listed, hard = sites.coordinates(host_backend(), kept).T, data.hard
+        # A target at a hard datum is that datum.
+        known = listed[:0] if hard is None else self._metric.embed(hard.points)
+        origins = first_at_each_place(np.vstack([known, listed]))[len(known) :]
+        free, numeric = origins >= len(known), levels.dtype.kind in "biuf"
+        labels = levels.astype(float) if numeric else np.arange(float(len(levels)))
+        result = request.result.reshape(request.count, sites.count)
+        with where.home.activate():
+            result[:] = np.nan
+            if hard is not None:
+                own = hard.indicators.argmax(axis=1)
+                own = labels[own] if self._coding.categorical else hard.values
+                result[:, kept[~free]] = where.home.asarray(own[origins[~free]])
+        kept, means = kept[free], data.proportions if self.mode == "simple" else None
+        options = self._coding.categorical, self._metric.sphere, self._neighbourhood.count
+        setting = _sequential_indicators.Setting(data.groups, means, data.proportions, *options)
+
+        def update(rows: Host, variance: Array) -> tuple[Array, Array]:
+            return rasters.trust(places.coordinates(backend, kept[rows]), variance)
+
+        with backend.activate(), np.errstate(all="ignore"):
+            if kept.size and request.count:
+                classes, shares, rows = _sequential_indicators.draw(
+                    backend,
+                    setting,
+                    listed[free],
+                    update if rasters else None,
+                    request.stream,
+                    request.count,
+                )
+                for k in range(request.count):
+                    drawn = self._values(
+                        backend.xp, classes[:, k], shares[:, k], backend.asarray(labels)
+                    )
+                    where.store(result[k], kept, drawn[rows])
+        if numeric:
+            return request.members()
+        numbers = np.nan_to_num(to_numpy(request.members()), nan=-1).astype(int)
+        return np.array([*levels.tolist(), np.nan], object)[numbers]
