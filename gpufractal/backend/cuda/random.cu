@@ -1,40 +1,4 @@
-// Philox4x32-10 (Salmon et al., 2011) and Box-Muller. Twin of cpu/random.py.
-
-__device__ inline void philox(unsigned (&c)[4], unsigned k0, unsigned k1) {
-#pragma unroll
-    for (int round = 0; round < 10; ++round) {
-        const word64_t first = 0xD2511F53ull * c[0];
-        const word64_t second = 0xCD9E8D57ull * c[2];
-        c[0] = (unsigned)(second >> 32) ^ c[1] ^ k0;
-        c[1] = (unsigned)second;
-        c[2] = (unsigned)(first >> 32) ^ c[3] ^ k1;
-        c[3] = (unsigned)first;
-        k0 += 0x9E3779B9u;
-        k1 += 0xBB67AE85u;
-    }
-}
-
-template <typename Real>
-__device__ inline Real uniform(unsigned word) {
-    return ((Real)word + (Real)0.5) * (Real)(1.0 / 4294967296.0);
-}
-
-__device__ inline void box_muller(unsigned a, unsigned b, double& x, double& y) {
-    const double radius = sqrt(-2.0 * log(uniform<double>(a)));
-    sincospi(b * (1.0 / 2147483648.0), &y, &x);
-    x *= radius;
-    y *= radius;
-}
-
-// Single precision throughout, which most GPUs run many times faster.
-__device__ inline void box_muller(unsigned a, unsigned b, float& x, float& y) {
-    // A float cannot tell a uniform near 1 from 1, but it holds the complement.
-    const float logarithm = a >> 31 ? log1pf(-uniform<float>(~a)) : logf(uniform<float>(a));
-    const float radius = sqrtf(-2.0f * logarithm);
-    sincospif((int)b * (1.0f / 2147483648.0f), &y, &x);
-    x *= radius;
-    y *= radius;
-}
+// Random draws. Twin of cpu/random.py.
 
 // A thread makes the four draws of one counter, so a warp writes one unbroken run of memory.
 template <typename Real>
@@ -44,9 +8,8 @@ __global__ void random_fill(Real* out, index_t rows, index_t count, const Real* 
     const index_t blocks = (count + 3) / 4;
     for (index_t item = first_thread(); item < rows * blocks; item += all_threads()) {
         const index_t row = item / blocks, block = item - row * blocks;
-        unsigned words[4] = {(unsigned)block, (unsigned)(member + row), (unsigned)stream,
-                             (unsigned)(stream >> 32)};
-        philox(words, (unsigned)key, (unsigned)(key >> 32));
+        const Words made(block, member + row, key, stream);
+        const unsigned* words = made.word;
         Real draws[4];
         if (normal) {
             box_muller(words[0], words[1], draws[0], draws[1]);

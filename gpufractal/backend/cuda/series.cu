@@ -6,7 +6,7 @@ __global__ void standardize(const Real* x, index_t rows, index_t n, Real* out, d
     for (index_t r = blockIdx.x; r < rows; r += gridDim.x) {
         const Real* row = x + r * n;
         double peak = 0.0;
-        for (index_t t = threadIdx.x; t < n; t += BLOCK) peak = Peak()(peak, fabs((double)row[t]));
+        for (index_t t = threadIdx.x; t < n; t += BLOCK) peak = Peak()(peak, fabs(widened(row[t])));
         peak = block_reduce(peak, Peak());
         const bool finite = isfinite(peak);
         int exponent = 0;
@@ -15,9 +15,10 @@ __global__ void standardize(const Real* x, index_t rows, index_t n, Real* out, d
 
         double total = 0.0, bends = 0.0, fourths = 0.0;
         for (index_t t = threadIdx.x; t < n; t += BLOCK) {
-            total += row[t] * scale;
+            total += widened(row[t]) * scale;
             if (t + 2 < n) {
-                const double bend = row[t] * scale - 2.0 * (row[t + 1] * scale) + row[t + 2] * scale;
+                const double bend = widened(row[t]) * scale - 2.0 * (widened(row[t + 1]) * scale) +
+                                    widened(row[t + 2]) * scale;
                 bends += bend * bend;
                 fourths += (bend * bend) * (bend * bend);
             }
@@ -26,7 +27,7 @@ __global__ void standardize(const Real* x, index_t rows, index_t n, Real* out, d
         bends = block_reduce(bends, Sum());
         fourths = block_reduce(fourths, Sum());
         for (index_t t = threadIdx.x; t < n; t += BLOCK)
-            out[r * n + t] = finite ? (Real)(row[t] * scale - mean) : (Real)0;
+            out[r * n + t] = finite ? (Real)(widened(row[t]) * scale - mean) : (Real)0;
         if (threadIdx.x == 0) {
             double *roughness = summary, *factor = roughness + rows, *kurtosis = factor + rows;
             roughness[r] = finite ? sqrt(bends / greatest(n - 2, 1)) : peak - peak;
@@ -52,7 +53,8 @@ __global__ void taper_segments(const Real* x, index_t rows, index_t n, const Rea
 
 template <typename Real>
 __global__ void power_sum(const Real* pairs, index_t segments, index_t rows, index_t frequencies,
-                          const Real* shift, index_t shifted, const Real* pattern, Real* out) {
+                          const Real* shift, index_t shifted, const Real* pattern,
+                          Real factor, Real* out) {
     for (index_t item = first_thread(); item < rows * frequencies; item += all_threads()) {
         const index_t r = item / frequencies, j = item - r * frequencies;
         Real total = 0;
@@ -63,7 +65,7 @@ __global__ void power_sum(const Real* pairs, index_t segments, index_t rows, ind
             const Real imaginary = shifted ? z[1] + amount * pattern[2 * j + 1] : z[1];
             total += real * real + imaginary * imaginary;
         }
-        out[item] = total;
+        out[item] = total * factor;
     }
 }
 
@@ -115,4 +117,8 @@ __global__ void curve_minimum(const double* curves, index_t rows, index_t count,
         position[r] = centre + t;
         value[r] = curve[best] + level;
     }
+}
+
+__global__ void widen(const float* x, index_t count, double* out) {
+    for (index_t item = first_thread(); item < count; item += all_threads()) out[item] = widened(x[item]);
 }
