@@ -5,7 +5,7 @@ FROM python:3.13-slim
 
 COPY pyproject.toml README.md LICENSE /src/
 COPY gpufractal /src/gpufractal
-RUN pip install --no-cache-dir "/src[cluster,cuda13]" "cupy-cuda13x==14.2.0" "cuda-toolkit==13.2.*" \
+RUN pip install --no-cache-dir "/src[cluster,cuda13]" "cupy-cuda13x==14.2.0" \
     && useradd --create-home --uid 1000 user
 
 ENV NVIDIA_VISIBLE_DEVICES=all NVIDIA_DRIVER_CAPABILITIES=compute,utility

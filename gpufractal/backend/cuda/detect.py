@@ -12,10 +12,11 @@ from gpufractal._errors import DeviceError, warn
 from gpufractal._message import ON_THE_CPU, Message
 from gpufractal.backend._protocol import Backend
 from gpufractal.backend.cuda.errors import is_exhaustion
+from gpufractal.backend.worth import Ledger, Work
 
 _INSTALL = (
-    "install one CuPy with its CUDA libraries: pip install 'cupy-cuda13x[ctk]' (driver 580 or "
-    "later, Turing or later), else 'cupy-cuda12x[ctk]'"
+    "install one CuPy with its CUDA libraries: in the gpufractal folder, pip install "
+    "'.[cuda13]' (driver 580 or later, Turing or later), else '.[cuda12]'"
 )
 
 
@@ -145,10 +146,15 @@ def _surely_no_gpu() -> bool:
     return False
 
 
-def automatic() -> Backend | None:
-    """Return a working GPU, if any. An unusable one is reported once."""
+ledger = Ledger()
+
+
+def automatic(work: Work | None = None) -> Backend | None:
+    """Return a working GPU, if any is worth the `work`. An unusable one is reported once."""
     if "cupy" not in sys.modules and _surely_no_gpu():
         return None  # without the cost of importing CuPy
+    if work is not None and not ledger.favours_gpu(work, _open.cache_info().currsize > 0):
+        return None
     outcome = _first_working()
     if isinstance(outcome, str):
         _report_fallback(outcome)
@@ -167,3 +173,4 @@ def forget() -> None:
     """Make the next call look for GPUs afresh."""
     for memory in (_first_survey, _open, _report_fallback):
         memory.cache_clear()
+    ledger.forgone = 0.0

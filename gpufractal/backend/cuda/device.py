@@ -1,8 +1,9 @@
 """One GPU as a `Backend`. Imported only once CuPy has found a device."""
 
+import math
 import warnings
 from collections.abc import Callable
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any, TypeVar
 
 import numpy as np
@@ -12,9 +13,15 @@ from gpufractal._errors import format_bytes
 from gpufractal._message import ON_THE_CPU, Message
 from gpufractal.backend import memory, settings
 from gpufractal.backend._batched import solve_regular
-from gpufractal.backend._protocol import Array, Kernels, Neighbours, Scratch
+from gpufractal.backend._protocol import Array, Host, Scratch
+from gpufractal.backend._transfer import to_numpy
 from gpufractal.backend.cuda.errors import is_exhaustion
+from gpufractal.backend.cuda.fused import CudaFused
 from gpufractal.backend.cuda.kernels import CudaKernels
+from gpufractal.backend.cuda.launch import Launcher
+from gpufractal.backend.cuda.plans import Plans
+from gpufractal.backend.cuda.transfers import Transfers
+from gpufractal.backend.fusion import Draws
 
 T = TypeVar("T")
 
@@ -36,7 +43,9 @@ class CudaBackend:
         self._cupyx = cupyx
         self._index = index
         self._properties = cupy.cuda.runtime.getDeviceProperties(index)
-        self.kernels: Kernels = CudaKernels(cupy, self._properties["multiProcessorCount"])
+        launch = Launcher(cupy, self._properties)
+        self.kernels, self.fused = CudaKernels(launch), CudaFused(launch)
+        self._plans, self._transfers = Plans(cupy), Transfers(cupy, cupyx)
 
     def self_test(self) -> None:
         """Use NVRTC, cuFFT, cuSOLVER and cuBLAS once: each loads, or fails, only on first use."""
@@ -62,16 +71,23 @@ class CudaBackend:
     def activate(self) -> AbstractContextManager[object]:
         return self.xp.cuda.Device(self._index)
 
+    def alone(self) -> AbstractContextManager[object]:
+        return nullcontext()
+
     def synchronize(self) -> None:
         self.xp.cuda.Device(self._index).synchronize()
 
     def asarray(self, x: Array, dtype: DTypeLike | None = None) -> Array:
-        if not isinstance(x, self.xp.ndarray):
-            x = np.asarray(x, dtype, order="C")
-        elif x.device.id != self._index:
-            # Through the host, which works whether or not the two GPUs are peers.
-            x = x.get()
+        if not isinstance(x, self.xp.ndarray) or x.device.id != self._index:
+            # From another GPU through the host, which works whether or not the two are peers.
+            return self._transfers.upload(to_numpy(x), dtype)
+        if x.dtype == np.float32 and dtype is not None and np.dtype(dtype) == np.float64:
+            return self.kernels.widened(self.xp.asarray(x, order="C"))
         return self.xp.asarray(x, dtype, order="C")
+
+    def export(self, x: Array, out: Host) -> None:
+        with self.activate():
+            self._transfers.download(x, out)
 
     def available_memory(self) -> int:
         pool = self.xp.get_default_memory_pool()
@@ -96,47 +112,69 @@ class CudaBackend:
             return []
         memory.require_item(self, item_bytes)
         budget = min(settings.current().memory or self.available_memory() // 2, _LARGEST_TILE)
-        # CuPy's FFT copies its input and keeps a work area, so a tile needs about twice its arrays.
+        # cuFFT keeps a work area, so a tile needs about twice its arrays.
         size = min(max(1, budget // (2 * item_bytes)), count)
-        work, plans = settings.observed(work, count), self.xp.fft.config.get_plan_cache()
+        work, start = settings.observed(work, count), 0
         results: list[T] = []
-        start = 0
         while start < count:
             stop = min(start + size, count)
             try:
                 results.append(work(slice(start, stop), self._scratch))
                 start = stop
+                continue
             except (MemoryError, RuntimeError) as error:
                 if not is_exhaustion(error):
                     raise
-                if stop - start == 1:
-                    raise MemoryError(
-                        Message(
-                            f"{self.name} is out of memory even for the smallest piece of this "
-                            "job. Free its memory, use a smaller input, or run with ",
-                            ON_THE_CPU,
-                            ".",
-                        )
-                    ) from None
-                size = (stop - start) // 2
-                plans.clear()
-        if plans.get_curr_memsize() > budget:
-            plans.clear()  # the cache counts plans, not bytes
+            # Only now has the error let go of the tile's arrays. CUDA's libraries allocate outside
+            # the pool, so what it holds is of no use to them.
+            self._plans.clear()
+            self.xp.fft.config.get_plan_cache().clear()
+            self.xp.get_default_memory_pool().free_all_blocks()
+            if stop - start == 1:
+                raise MemoryError(
+                    Message(
+                        f"{self.name} is out of memory even for the smallest piece of this job. "
+                        "Free its memory, use a smaller input, or run with ",
+                        ON_THE_CPU,
+                        ".",
+                    )
+                )
+            size = (stop - start) // 2
+        self._plans.trim(budget // 2)
+        if (cache := self.xp.fft.config.get_plan_cache()).get_curr_memsize() > budget:
+            cache.clear()  # it counts plans, not bytes
         return results
 
     def chunks(self, count: int, item_bytes: int) -> list[slice]:
         return [slice(0, count)]
 
-    def rfft(self, x: Array, scratch: Scratch) -> Array:
-        return self.xp.ascontiguousarray(self.xp.fft.rfft(x, norm="ortho"))
+    def gain(self, n: int) -> float:
+        return math.sqrt(n)
 
-    def irfft(self, z: Array, n: int, scratch: Scratch, keep: int | None = None) -> Array:
-        return self.xp.ascontiguousarray(self.xp.fft.irfft(z, n, norm="ortho"))[..., :keep]
+    def rfft(self, x: Array, scratch: Scratch, raw: bool = False) -> Array:
+        z = self._plans.forward(x)
+        if not raw:
+            z *= 1 / self.gain(x.shape[-1])
+        return z
+
+    def irfft(
+        self, z: Array, n: int, scratch: Scratch, keep: int | None = None, raw: bool = False
+    ) -> Array:
+        x = self._plans.inverse(z, n)[..., :keep]
+        if not raw:
+            x *= 1 / self.gain(n)
+        return x
 
     def binned_spectra(
-        self, x: Array, window: Array, step: int, pattern: Array, edges: Array
+        self,
+        x: Array | Draws,
+        window: Array,
+        tapered: bool,
+        step: int,
+        pattern: Array,
+        edges: Array,
     ) -> tuple[Array, Array] | None:
-        return None  # cuFFT takes the whole tile at once
+        return self.fused.binned_spectra(x, window, tapered, step, pattern, edges)
 
     def fft(self, z: Array, axis: int, *, inverse: bool = False) -> Array:
         transform = self.xp.fft.ifft if inverse else self.xp.fft.fft
@@ -219,14 +257,3 @@ class CudaBackend:
     def solve_batch(self, matrices: Array, right: Array) -> tuple[Array, Array]:
         self._require_order(matrices.shape[-1], _LARGEST_FACTOR, "an indefinite system")
         return solve_regular(self.xp, matrices, right)
-
-    def neighbours(self, points: Array) -> Neighbours:
-        from cupyx.scipy.spatial import KDTree
-
-        tree = KDTree(points)
-
-        def query(targets: Array, count: int) -> tuple[Array, Array]:
-            distance, index = tree.query(self.xp.ascontiguousarray(targets), count)
-            return distance.reshape(-1, count), self.asarray(index.reshape(-1, count), np.int64)
-
-        return query
