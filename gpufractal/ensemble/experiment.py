@@ -72,8 +72,9 @@ class Experiment(Study):
         backend, count = place(None).backend, task.stop - task.start
         with backend.activate():
             sampler = series_sampler(backend, kind, generator, n, hurst, 1.0, self._dtype)
+            draws = partial(sampler.draws, stream) if hasattr(sampler, "draws") else None
             found = self._trial(backend, n, kind)(
-                partial(sampler, stream), count, sampler.item_bytes
+                partial(sampler, stream), count, sampler.item_bytes, draws
             )
             estimate, stderr = (x.reshape(count, *self.averaged["estimate"].shape) for x in found)
             covered = abs(estimate - hurst) <= _REACH * stderr

@@ -17,6 +17,7 @@ from gpufractal.backend import (
     host_backend,
     require,
 )
+from gpufractal.backend.fusion import Draws, Fused
 from gpufractal.spectra import fgn
 
 
@@ -51,15 +52,16 @@ class DaviesHarte:
             cure,
             scratch=False,
         )
-        self._scale = backend.asarray(sigma * _embedding(self._half, hurst), dtype)
+        sigma /= backend.gain(2 * self._half)
+        self.scale = backend.asarray(sigma * _embedding(self._half, hurst), dtype)
         self.item_bytes = (self._half + 1) * array_bytes(dtype, modes=2, transform=2)
 
     def __call__(self, stream: Stream, rows: slice, scratch: Scratch) -> Array:
-        backend, scale = self._backend, self._scale
+        backend, scale = self._backend, self.scale
         modes = scratch("modes", (rows.stop - rows.start, scale.size), scale.dtype)
         stream.fill(backend, Purpose.DAVIES_HARTE, rows, modes, scale=scale)
         spectrum = modes.view(np.result_type(scale.dtype, np.complex64))
-        return backend.irfft(spectrum, 2 * self._half, scratch, self._n)
+        return backend.irfft(spectrum, 2 * self._half, scratch, self._n, raw=True)
 
 
 class SpectralSynthesis:
@@ -76,6 +78,7 @@ class SpectralSynthesis:
         power = 2 * amplitude**2
         if self._period % 2 == 0:
             power[-1] /= 4  # the last mode has no mirror image, and only its cosine counts
+        sigma /= backend.gain(self._period)
         self._scale = backend.asarray(
             sigma * amplitude * np.sqrt(self._period / power.sum()), dtype
         )
@@ -94,4 +97,23 @@ class SpectralSynthesis:
         if self._period % 2 == 0:
             modes[:, -1, 1] = 0  # cuFFT, unlike pocketfft, does not promise to ignore it
         spectrum = modes.reshape(shape[0], -1).view(np.result_type(scale.dtype, np.complex64))
-        return backend.irfft(spectrum, self._period, scratch, self._n)
+        return backend.irfft(spectrum, self._period, scratch, self._n, raw=True)
+
+
+class FusedSeries:
+    """`DaviesHarte`'s noise, or its running sum, in one kernel."""
+
+    def __init__(self, fused: Fused, scale: Array, n: int, integrate: bool) -> None:
+        self._fused, self._options = fused, (scale, n, integrate)
+        self.item_bytes = n * scale.itemsize
+
+    def draws(self, stream: Stream, rows: slice) -> Draws:
+        return stream.draws(Purpose.DAVIES_HARTE, rows, *self._options)
+
+    def into(self, stream: Stream, rows: slice, out: Array) -> Array:
+        self._fused.draw(self.draws(stream, rows), out)
+        return out
+
+    def __call__(self, stream: Stream, rows: slice, scratch: Scratch) -> Array:
+        scale, n, _ = self._options
+        return self.into(stream, rows, scratch("series", (rows.stop - rows.start, n), scale.dtype))

@@ -27,6 +27,7 @@ def inverse(
     torus: tuple[int, ...],
     shape: tuple[int, ...],
     scratch: Scratch,
+    raw: bool = False,
 ) -> Array:
     """Undo `forward` for the corner of the torus with this shape. May overwrite `spectrum`.
 
@@ -37,7 +38,7 @@ def inverse(
     spectrum[..., 0].imag = 0
     if torus[-1] % 2 == 0:
         spectrum[..., -1].imag = 0
-    return backend.irfft(spectrum, torus[-1], scratch, shape[-1])
+    return backend.irfft(spectrum, torus[-1], scratch, shape[-1], raw)
 
 
 def multiplicity(last: int) -> Host:
@@ -59,6 +60,7 @@ class Synthesis:
     ) -> None:
         self._backend, self._torus, self._shape = backend, torus, shape
         deviations = backend.xp.sqrt(eigenvalues / backend.asarray(multiplicity(torus[-1])))
+        deviations /= backend.gain(torus[-1])
         self._half = deviations.shape
         self.scale = backend.asarray(backend.xp.repeat(deviations.reshape(-1), 2), dtype)
         """What each normal is to be multiplied by."""
@@ -66,4 +68,4 @@ class Synthesis:
 
     def __call__(self, modes: Array, scratch: Scratch) -> Array:
         spectrum = modes.view(np.result_type(modes.dtype, np.complex64)).reshape(-1, *self._half)
-        return inverse(self._backend, spectrum, self._torus, self._shape, scratch)
+        return inverse(self._backend, spectrum, self._torus, self._shape, scratch, raw=True)

@@ -10,7 +10,7 @@ from gpufractal.backend import Array, Placement, Scratch, Stream
 
 
 class Sampler(Protocol):
-    """A generator whose tables are on a device."""
+    """A generator whose tables are on a device. One with `into` can also fill a given array."""
 
     item_bytes: int
     """Scratch space for one member."""
@@ -52,7 +52,10 @@ class Request:
         """Fill the result. The back end must be active."""
 
         def work(rows: slice, scratch: Scratch) -> None:
-            self.where.store(self.result, rows, sampler(self.stream, rows, scratch))
+            if self.where.home is self.where.backend and hasattr(sampler, "into"):
+                sampler.into(self.stream, rows, self.result[rows])
+            else:
+                self.where.store(self.result, rows, sampler(self.stream, rows, scratch))
 
         self.where.backend.run_tiles(work, self.count, sampler.item_bytes)
         return self.members()

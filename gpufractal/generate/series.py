@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from gpufractal import _checks
-from gpufractal.backend import Array, Backend, Scratch, Stream, place
+from gpufractal.backend import Array, Backend, Scratch, Stream, Work, place
 from gpufractal.generate._additions import RandomAdditions
-from gpufractal.generate._increments import DaviesHarte, SpectralSynthesis
-from gpufractal.generate.sampler import Request, Sampler
+from gpufractal.generate._increments import DaviesHarte, FusedSeries, SpectralSynthesis
+from gpufractal.generate.sampler import Request, Sampler, check_dtype
 from gpufractal.inputs.grid import Grid
 
 GENERATORS = ("davies-harte", "spectral", "random-additions")
@@ -54,7 +54,9 @@ def series_sampler(
     if method == "spectral":
         noise = SpectralSynthesis(backend, n, hurst, sigma, dtype)
     else:
-        noise = DaviesHarte(backend, n - (kind == "fbm"), hurst, sigma, dtype)
+        noise = exact = DaviesHarte(backend, n - (kind == "fbm"), hurst, sigma, dtype)
+        if backend.fused and backend.fused.can_draw(exact.scale):
+            return FusedSeries(backend.fused, exact.scale, n, kind == "fbm")
     return _Motion(backend, noise, n, dtype) if kind == "fbm" else noise
 
 
@@ -72,7 +74,8 @@ def _generate(
 ) -> Array:
     n, hurst = _checks.integer("n", n, 1), _checks.hurst(hurst)
     _checks.choice("method", method, GENERATORS)
-    where = place(device)
+    samples = n * (1 if size is None else _checks.integer("size", size, 0))
+    where = place(device, work=Work(2e-8 * samples, check_dtype(dtype).itemsize * samples))
     request = Request(where, (n,), size, rng, start, dtype)
     with where.backend.activate():
         sampler = series_sampler(where.backend, kind, method, n, hurst, sigma, request.dtype)

@@ -2,26 +2,29 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property, partial
-from typing import NamedTuple
+from functools import cached_property, lru_cache, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpufractal.backend import Array, Host, Placement, Scratch, array_bytes, to_numpy
+from gpufractal.backend import Array, Backend, Host, Placement, Scratch, array_bytes, to_numpy
 from gpufractal.hurst._check.screen import OnDemand, Screen, Tiles, Verdict, by_kind
 from gpufractal.hurst._check.tails import Tails
+from gpufractal.hurst._check.triage import Triage
 from gpufractal.hurst._doubts import SPECTRAL, Doubt
 from gpufractal.hurst._expect import nodes
 from gpufractal.hurst._fit.estimator import KINDS, Estimate
+from gpufractal.hurst._fit.quasi_likelihood import QuasiLikelihood
 from gpufractal.hurst._measure.tile import Tile, scratch_bytes, tile_rows
 from gpufractal.hurst._measure.views import Views
 from gpufractal.hurst._method import Method
 from gpufractal.inputs.records import Part
+from gpufractal.spectra.layout import Layout
 from gpufractal.spectra.treatment import Treatment
 
 # In units of the input's rounding: no signal at all, and a signal that rounding has coloured.
 _FLAT, _COARSE = 2.0, 8.0
-_FEWEST_TO_SCREEN = 8
+_FEWEST_TO_SCREEN, _LONGEST_KEPT = 8, 1 << 14
 _UNCERTAIN = int(Doubt.UNCERTAIN_KIND)
 
 
@@ -75,6 +78,49 @@ class _Fit(NamedTuple):
     fitted: Array | None = None
 
 
+class _Tables:
+    """All that a job needs before it sees a series, on its device."""
+
+    def __init__(
+        self,
+        backend: Backend,
+        method: Method,
+        kind: str,
+        layout: Layout,
+        dtype: np.dtype[Any],
+        scored: bool,
+    ) -> None:
+        self.backend, self.layout, self.dtype = backend, layout, dtype
+        self.kinds = KINDS if kind == "auto" else (kind,)
+        n, treatment = layout.n, layout.treatment
+        self.tails = Tails(n, *(treatment.counts() if treatment else (n, n)))
+        band, whole = method.frequencies(layout), slice(layout.lowest - 1, layout.ordinates)
+        self.band = band if band != whole and band.stop - band.start >= _FEWEST_TO_SCREEN else None
+        self.views = Views(backend, n, dtype, treatment, scored)
+        self.estimators = OnDemand(partial(method.estimator, backend, layout, dtype))
+        self.first = self.estimators[self.kinds[0]]
+        self.undecided = method.undecided(backend, layout, dtype) if kind == "auto" else None
+        self.screen = Screen(backend, layout, dtype, self.kinds, None, self.band)
+
+    @cached_property
+    def inner(self) -> Screen:
+        return Screen(self.backend, self.layout, self.dtype, self.kinds, self.band)
+
+    @cached_property
+    def triage(self) -> Triage | None:
+        same = getattr(self.first, "key", None) == self.screen.models[self.kinds[0]].key
+        if (
+            not (self.backend.fused and isinstance(self.first, QuasiLikelihood) and same)
+            or self.views.treated
+        ):
+            return None
+        roughness = _COARSE * float(np.finfo(self.dtype).eps)
+        return Triage(self.screen, self.kinds, self.dtype, roughness, self.tails.limit)
+
+
+_recent_tables = lru_cache(6)(_Tables)
+
+
 class Job:
     def __init__(
         self,
@@ -88,25 +134,14 @@ class Job:
     ) -> None:
         self._out, self._part, self._method = out, part, method
         self._backend = backend = out.where.backend
-        self._kinds = KINDS if kind == "auto" else (kind,)
-        n, self._dtype = part.batch.length, part.batch.dtype
-        self._layout = layout = replace(method.layout(n), treatment=treatment)
-        self._tails = Tails(n, *(treatment.counts() if treatment else (n, n)))
-        band, whole = method.frequencies(layout), slice(layout.lowest - 1, layout.ordinates)
-        self._band = band if band != whole and band.stop - band.start >= _FEWEST_TO_SCREEN else None
+        self._layout = layout = replace(method.layout(part.batch.length), treatment=treatment)
+        # Short tables stay on their device from one call to the next.
+        build: Callable[..., _Tables] = _recent_tables if layout.n <= _LONGEST_KEPT else _Tables
         with backend.activate():
-            self._views = Views(backend, n, self._dtype, treatment, scored)
-            self._estimators = OnDemand(partial(method.estimator, backend, layout, self._dtype))
-            self._first = self._estimators[self._kinds[0]]
-            self._undecided = (
-                method.undecided(backend, layout, self._dtype) if kind == "auto" else None
-            )
-            self._screen = Screen(backend, layout, self._dtype, self._kinds, None, self._band)
+            self._tables = tables = build(backend, method, kind, layout, part.batch.dtype, scored)
+        self._kinds, self._band, self._views = tables.kinds, tables.band, tables.views
+        self._first, self._undecided, self._screen = tables.first, tables.undecided, tables.screen
         self._measures = self._screen.measures
-
-    @cached_property
-    def _inner(self) -> Screen:
-        return Screen(self._backend, self._layout, self._dtype, self._kinds, self._band)
 
     def _finish(self, estimate: Estimate, tile: Tile) -> list[Array]:
         hurst, edge = estimate.hurst, estimate.edge
@@ -120,7 +155,7 @@ class Job:
 
     def _fit(self, tiles: Tiles, motion: Array) -> tuple[Array, _Fit]:
         def of_kind(kind: str) -> list[Array]:
-            return self._finish(self._estimators[kind](tiles(kind)), tiles(kind))
+            return self._finish(self._tables.estimators[kind](tiles(kind)), tiles(kind))
 
         if self._undecided is None:
             return motion, _Fit(*by_kind(self._backend.xp, motion, of_kind))
@@ -136,7 +171,7 @@ class Job:
         inner, misfit = None, (verdict.doubts & SPECTRAL) > 0
         if self._band and bool(misfit.any()):
             # A misfit may lie outside the scales that are used, so look again at those alone.
-            inner = self._inner(tiles)
+            inner = self._tables.inner(tiles)
             verdict = verdict._replace(motion=xp.where(misfit, inner.motion, verdict.motion))
         motion, fit = self._fit(tiles, verdict.motion)
         found = doubts = verdict.doubts
@@ -165,7 +200,7 @@ class Job:
         varies = summary.roughness > _FLAT * batch.epsilon
         good = varies & xp.isfinite(fit.hurst + fit.stderr + verdict.misfit)
         always = fit.edge * int(Doubt.EDGE)
-        always |= self._tails(tiles("fgn"), summary.kurtosis, verdict.motion) * int(
+        always |= self._tables.tails(tiles("fgn"), summary.kurtosis, verdict.motion) * int(
             Doubt.HEAVY_TAILS
         )
         always |= (summary.roughness < _COARSE * batch.epsilon) * int(Doubt.ROUNDING)
@@ -194,8 +229,29 @@ class Job:
             both = xp.where(good, xp.stack([fit.value, fit.fitted]), np.nan)
             out.where.store(out.curves, index, both.transpose(0, 2, 1))
 
+    def _settle(self, triage: Triage, rows: slice, scratch: Scratch) -> Host:
+        """Fill in the plain series, and return the others."""
+        out, found = self._out, triage(self._part.batch.rows(self._backend, rows))
+        assert found is not None
+        numbers, verdict = found
+        own = rows if self._part.rows is None else self._part.rows[rows]
+        out.where.store(out.numbers, (slice(None), own), numbers)
+        marks = Marks(*out.marks)
+        marks.good[own], marks.motion[own] = verdict > 0, verdict == 2
+        return rows.start + np.flatnonzero(verdict == 0)
+
     def run(self) -> None:
         batch, out, scales = self._part.batch, self._out, self._first.scales
+        with self._backend.activate():
+            rounded = batch.epsilon != np.finfo(batch.dtype.name).eps
+            triage = None if out.wants_curves or rounded or not batch.count else self._tables.triage
+            if triage and triage.fits(batch.length, batch.dtype):
+                work, size = partial(self._settle, triage), batch.length * batch.dtype.itemsize
+                left = np.concatenate(self._backend.run_tiles(work, batch.count, 2 * size + 1024))
+                if not left.size:
+                    return
+                self._part = self._part.select(left)
+                batch = self._part.batch
         measures = [*self._measures, *self._first.measures]
         series_bytes = batch.length * batch.dtype.itemsize
         item_bytes = scratch_bytes(measures, series_bytes) * (1 + self._views.treated)

@@ -27,6 +27,8 @@ class Method(ABC):
     takes_gaps: ClassVar[bool] = False
     local: ClassVar[bool] = False
     """It is made to leave out the short scales, and H may leave (0, 1)."""
+    seconds: ClassVar[float] = 1e-8
+    """About what a sample costs one core of a CPU."""
 
     band: float = 1.0
     debias: bool = True
@@ -111,6 +113,7 @@ class ScaleMethod(Method):
     """A method that fits a statistic against scale."""
 
     min_length = 64
+    seconds = 5e-8
 
     def largest(self, n: int) -> int:
         return min(self.max_scale or n // 4, (n - 1) // 2)

@@ -6,7 +6,7 @@ from typing import Any, TypedDict
 
 from gpufractal import _checks
 from gpufractal._message import Message, Option
-from gpufractal.backend import place
+from gpufractal.backend import Work, place
 from gpufractal.hurst._batch import Request, check_periods, estimate
 from gpufractal.hurst._method import CATALOGUE, Method, named
 from gpufractal.hurst._result import HurstEstimate
@@ -147,7 +147,15 @@ def run(
     quiet = own.pop("_quiet", False)
     asked = request(method, **own)
     inputs = x[:1] if isinstance(x, list | tuple) else [x]
-    return estimate(read_records(x, axis, policy), asked, place(device, *inputs), quiet=quiet)
+    records = read_records(x, axis, policy)
+    sizes = [
+        (part.batch.count * part.batch.length, part.batch.dtype.itemsize) for part in records.parts
+    ]
+    seconds = asked.method.seconds * sum(samples for samples, _ in sizes)
+    where = place(
+        device, *inputs, work=Work(seconds, sum(samples * size for samples, size in sizes))
+    )
+    return estimate(records, asked, where, quiet=quiet)
 
 
 def estimate_quietly(x: Any, method: str, **options: Any) -> HurstEstimate:

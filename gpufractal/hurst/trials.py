@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from gpufractal.backend import Array, Backend, Scratch
+from gpufractal.backend.fusion import Draws
 from gpufractal.hurst._fit.estimator import KINDS as KINDS
 from gpufractal.hurst._measure.tile import Tile, prefixed, scratch_bytes, tile_rows
 from gpufractal.hurst._method import named
@@ -34,9 +35,16 @@ class Trial:
         ]
 
     def __call__(
-        self, draw: Callable[[slice, Scratch], Array], count: int, item_bytes: int
+        self,
+        draw: Callable[[slice, Scratch], Array],
+        count: int,
+        item_bytes: int,
+        draws: Callable[[slice], Draws] | None = None,
     ) -> tuple[Array, Array]:
-        """Return H and its standard error, (count, methods * bands). `draw` may be asked twice."""
+        """Return H and its standard error, (count, methods * bands). `draw` may be asked twice.
+
+        `draws` describes the same series to a kernel that makes them itself.
+        """
         backend, estimators = self._backend, self._estimators
         measures = [measure for estimator in estimators for measure in estimator.measures]
         hurst, stderr = (backend.xp.empty((count, len(estimators))) for _ in range(2))
@@ -44,7 +52,9 @@ class Trial:
         def work(rows: slice, scratch: Scratch) -> None:
             # The series may be a view of scratch space, which a method's transforms must not reuse.
             own = prefixed(scratch, "draw")
-            tile = Tile(backend, scratch, lambda part: backend.asarray(draw(part, own)), rows)
+            tile = Tile(
+                backend, scratch, lambda part: backend.asarray(draw(part, own)), rows, draws
+            )
             tile.measure(*measures)
             for column, estimator in enumerate(estimators):
                 found = estimator(tile)

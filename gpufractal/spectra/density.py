@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gpufractal import _checks
-from gpufractal.backend import Array, Scratch, place
+from gpufractal.backend import Array, Scratch, Work, place
 from gpufractal.inputs.series import SeriesBatch
 from gpufractal.spectra.layout import Layout, summed_power, tapered_transform
 
@@ -29,7 +29,14 @@ class Spectrum:
 
 def _density(x: Any, batch: SeriesBatch, layout: Layout, fs: float, device: str | None) -> Spectrum:
     fs = _checks.positive("fs", fs)
-    where = place(device, x)
+    where = place(
+        device,
+        x,
+        work=Work(
+            1e-8 * batch.count * batch.length,
+            1.5 * batch.count * batch.length * batch.dtype.itemsize,
+        ),
+    )
     backend, xp = where.backend, where.backend.xp
     frequency = np.fft.rfftfreq(layout.segment, 1 / fs)
     weights = np.full(len(frequency), 1 / (fs * layout.segments))
@@ -44,7 +51,7 @@ def _density(x: Any, batch: SeriesBatch, layout: Layout, fs: float, device: str 
             series = batch.rows(backend, rows)
             pairs = tapered_transform(backend, layout, series, window, scratch)
             power = scratch("power", (len(series), len(frequency)), batch.dtype)
-            summed_power(backend, pairs, power)
+            summed_power(backend, layout, pairs, power)
             power *= scale
             # A bad value among the samples after the last segment still marks the series.
             unused = series[:, (layout.segments - 1) * layout.step + layout.segment :]

@@ -151,16 +151,22 @@ def difference_gain(frequency: Host) -> Host:
 def tapered_transform(
     backend: Backend, layout: Layout, x: Array, window: Array, scratch: Scratch
 ) -> Array:
-    """Return the Fourier transform of each segment as (rows, segments, 2 * frequencies)."""
+    """Return the raw Fourier transform of each segment as (rows, segments, 2 * frequencies)."""
     segments = scratch("segments", (len(x), layout.segments, layout.segment), x.dtype)
     backend.kernels.taper_segments(x, window, layout.step, segments)
-    return backend.rfft(segments, scratch).view(x.dtype)
+    return backend.rfft(segments, scratch, raw=True).view(x.dtype)
 
 
 def summed_power(
-    backend: Backend, pairs: Array, out: Array, bridge: tuple[Array, Array] | None = None
+    backend: Backend,
+    layout: Layout | None,
+    pairs: Array,
+    out: Array,
+    bridge: tuple[Array, Array] | None = None,
 ) -> Array:
+    """Return the unitary power of a layout's raw transforms, or of unitary ones."""
     nothing = backend.xp.empty((0, 0), out.dtype)
     shift, pattern = bridge or (nothing, nothing.ravel())
-    backend.kernels.power_sum(pairs, shift, pattern, out)
+    factor = backend.gain(layout.segment) ** -2 if layout else 1.0
+    backend.kernels.power_sum(pairs, shift, pattern, factor, out)
     return out

@@ -22,6 +22,15 @@ _MARGIN, _CLEAR, _OUTRIGHT = 0.5, 2.0, 12.0
 _RETRIED, _LONG, _SHORT, _REVERSED, _CLOSE, _AGAINST = 20.0, 2048, 256, -0.6, 1.6, -0.3
 _ROUGH_ODDS = 0.3  # for each unit of Whittle's gain, where the exact odds are not at hand
 
+RULES = {
+    "MARGIN": _MARGIN,
+    "CLEAR": _CLEAR,
+    "OUTRIGHT": _OUTRIGHT,
+    "SURE": _RETRIED,
+    "ODDS": _ROUGH_ODDS,
+}
+"""For the GPU's kernel that settles the plain cases."""
+
 
 class Rival(NamedTuple):
     """The fit as the kind that lost."""

@@ -104,8 +104,8 @@ class Residuals:
 
         self._model, backend, widths = model, model.backend, model.widths
         gain, offset = normal_scores(model.layout, widths)
-        self._gain = backend.asarray(gain * (widths.sum() / np.maximum(widths, 1e-9)) ** 0.25)
-        self._offset = backend.asarray(offset)
+        self._scores = gain * (widths.sum() / np.maximum(widths, 1e-9)) ** 0.25, offset
+        self._gain, self._offset = map(backend.asarray, self._scores)
         self._freedom = max(int(np.count_nonzero(widths)) - 2, 1)
         # Neighbours that a taper or a gap has mixed widen the statistic, and scatter wide bins.
         correlations, crowding = (
@@ -118,6 +118,16 @@ class Residuals:
         self.peak = float(-ndtri(_CHANCE / len(widths)) * np.sqrt(crowding))
         """The normal score that no bin should pass."""
         self._tests = _Tests(*map(backend.asarray, _tests(*model.key)))
+
+    @property
+    def rules(self) -> dict[str, float]:
+        return {"FREEDOM": self._freedom, "LIMIT": self._limit, "PEAK": self.peak}
+
+    def tables(self) -> tuple[Host, Host]:
+        """Return the rows by bin and by node that the GPU's kernel reads."""
+        tests = _tests(*self._model.key)
+        by_node = np.column_stack([tests.limits, np.vstack([tests.sag, 0 * tests.sag[0]])])
+        return np.column_stack([tests.shapes, *self._scores]), by_node
 
     def _bent(self, shares: Array, position: Array) -> Array:
         xp, tests = self._model.backend.xp, self._tests

@@ -79,7 +79,7 @@ class Screen:
         models = OnDemand(lambda kind: QuasiLikelihood(backend, layout, dtype, kind, used))
         band = (target.start + 1, target.stop + 1) if target else models[kinds[0]].band
         self.models, self._contender = models, LEVELS if layout.treatment else "fbm"
-        self._residuals = OnDemand(lambda kind: Residuals(models[kind]))
+        self.residuals = OnDemand(lambda kind: Residuals(models[kind]))
         self._extensions = OnDemand(lambda kind: Extensions(models[kind], band))
         self._lines = OnDemand(lambda kind: Lines(models[kind], _SLOW_BINS))
         self._contest = Contest(models, self._contender) if len(kinds) > 1 else None
@@ -100,7 +100,7 @@ class Screen:
         return self._extensions[kind](tiles(kind), rows)
 
     def _misfit(self, tiles: Tiles, motion: Array) -> Misfit:
-        return Misfit(*by_kind(self._backend.xp, motion, lambda k: self._residuals[k](tiles(k))))
+        return Misfit(*by_kind(self._backend.xp, motion, lambda k: self.residuals[k](tiles(k))))
 
     def _contested(self, tiles: Tiles, rows: Array, motion: Array) -> tuple[Array, Explanation]:
         """Return which of these misfits stay motions, and their explanations."""

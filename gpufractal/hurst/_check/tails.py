@@ -19,11 +19,11 @@ class Tails:
     def __init__(self, n: int, samples: int, bends: int) -> None:
         self._samples = samples
         # Six standard deviations, since the kurtosis of a sample is far from normal.
-        self._limit = 3 + max(_SLIGHT, 6 * (34 / bends) ** 0.5)
+        self.limit = 3 + max(_SLIGHT, 6 * (34 / bends) ** 0.5)
         self._measure = Measure("kurtosis", 1, _fill, n * array_bytes(values=1, powers=3))
 
     def __call__(self, as_noise: Tile, kurtosis: Array, motion: Array) -> Array:
-        heavy = kurtosis > self._limit
+        heavy = kurtosis > self.limit
         rows = marked(as_noise.backend, heavy & ~motion & (kurtosis < 3 + _GROSS))
         if rows is not None:
             (found,) = as_noise.subset(rows).measure(self._measure)

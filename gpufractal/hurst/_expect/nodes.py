@@ -13,6 +13,7 @@ COUNT = 32
 _WIDTH, _SHIFT = 0.15, 0.01
 _FIRST, _LAST = (float(np.log(np.expm1((h + _SHIFT) / _WIDTH))) for h in (LOWEST, HIGHEST))
 _STEP = (_LAST - _FIRST) / (COUNT - 1)
+SPACING = {"WIDTH": _WIDTH, "FIRST": _FIRST, "STEP": _STEP, "SHIFT": _SHIFT}
 
 STENCIL = np.ascontiguousarray(np.linalg.inv(np.vander(np.arange(-3.0, 4.0), increasing=True)))
 

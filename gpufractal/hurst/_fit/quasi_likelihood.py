@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpufractal.backend import Array, Backend
+from gpufractal.backend.fusion import Draws
 from gpufractal.hurst._expect import nodes
 from gpufractal.hurst._expect.spectrum import spectral_table
 from gpufractal.hurst._fit.estimator import Estimate
@@ -22,7 +23,8 @@ class MeasuredPower:
     def __init__(self, backend: Backend, layout: Layout, dtype: np.dtype[Any], bridged: bool):
         self._layout = layout
         self._window = backend.asarray(layout.window(), dtype) if layout.tapered else None
-        self._pattern = backend.asarray(layout.bridge_pattern(), dtype) if bridged else None
+        self._gain = gain = backend.gain(layout.segment)
+        self._pattern = backend.asarray(gain * layout.bridge_pattern(), dtype) if bridged else None
         self.key = ("power", layout, bridged)
         self.item_bytes = layout.item_bytes(dtype)
         self.density = Measure(
@@ -36,7 +38,7 @@ class MeasuredPower:
             return chunk.scratch(f"{name} {self._layout.segment} {self._layout.step}", shape, dtype)
 
         if self._window is None:
-            return chunk.backend.rfft(chunk.x[:, None, :], scratch).view(chunk.x.dtype)
+            return chunk.backend.rfft(chunk.x[:, None, :], scratch, raw=True).view(chunk.x.dtype)
         return tapered_transform(chunk.backend, self._layout, chunk.x, self._window, scratch)
 
     def spectrum(self, chunk: Chunk) -> Array:
@@ -44,17 +46,18 @@ class MeasuredPower:
         pairs = chunk.once(self._layout, lambda: self._transform(chunk))[:, 0]
         if self._pattern is not None:
             pairs = pairs + (chunk.x[:, -1:] - chunk.x[:, :1]) * self._pattern
+        pairs = pairs if self._gain == 1 else pairs * (1 / self._gain)
         return pairs.view(np.result_type(pairs.dtype, np.complex64))
 
     def _power(self, chunk: Chunk) -> Array:
         pairs = chunk.once(self._layout, lambda: self._transform(chunk))
         out = chunk.scratch(repr(self.key), (len(chunk), pairs.shape[2] // 2), pairs.dtype)
         if self._pattern is None:
-            return summed_power(chunk.backend, pairs, out)
+            return summed_power(chunk.backend, self._layout, pairs, out)
         length, step = self._layout.segment, self._layout.step
         rise = chunk.x[:, length - 1 :: step] - chunk.x[:, : self._layout.n - length + 1 : step]
         rise = chunk.backend.asarray(rise)
-        return summed_power(chunk.backend, pairs, out, (rise, self._pattern))
+        return summed_power(chunk.backend, self._layout, pairs, out, (rise, self._pattern))
 
     def __call__(self, chunk: Chunk) -> Array:
         return chunk.once(self.key, lambda: self._power(chunk))
@@ -120,13 +123,17 @@ class QuasiLikelihood:
             Measure(key, len(self.widths), self._bin, self.power.item_bytes),
         )
 
+    def spectra(self, series: Array | Draws) -> tuple[Array, Array] | None:
+        tapered, step = self.layout.tapered, self.layout.step
+        return self.backend.binned_spectra(
+            series, self._window, tapered, step, self._pattern, self._edges
+        )
+
     def _bin(self, chunk: Chunk, out: Array) -> None:
-        backend, step = self.backend, self.layout.step
+        backend = self.backend
         fused = chunk.once(
             ("fused", self.layout, self.band),
-            lambda: backend.binned_spectra(
-                chunk.series, self._window, step, self._pattern, self._edges
-            ),
+            lambda: (chunk.draws and self.spectra(chunk.draws)) or self.spectra(chunk.series),
         )
         if fused is None:
             backend.kernels.bin_sums(self.power(chunk), self._edges, out)

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from gpufractal.backend import Array, Backend, Scratch, Summary, to_numpy
+from gpufractal.backend.fusion import Draws
 
 T = TypeVar("T")
 
@@ -32,10 +33,22 @@ class _Memo:
 class Chunk(_Memo):
     """Some `series` of a tile, and where their summary goes."""
 
-    def __init__(self, backend: Backend, scratch: Scratch, series: Array, summary: Array) -> None:
-        super().__init__(backend, scratch, len(series))
-        self.series, self.summary = series, summary
+    def __init__(
+        self,
+        backend: Backend,
+        scratch: Scratch,
+        read: Callable[[], Array],
+        summary: Array,
+        draws: Draws | None = None,
+    ) -> None:
+        super().__init__(backend, scratch, summary.shape[1])
+        self._read, self.summary, self.draws = read, summary, draws
         self.summarized = False
+
+    @property
+    def series(self) -> Array:
+        """They are read, or drawn, only if some measure cannot work from `draws`."""
+        return self.once("series", self._read)
 
     @property
     def x(self) -> Array:
@@ -92,10 +105,15 @@ class Tile(_Memo):
     """The `rows` of an ensemble, which `read` gives a chunk at a time, and may give again."""
 
     def __init__(
-        self, backend: Backend, scratch: Scratch, read: Callable[[slice], Array], rows: slice
+        self,
+        backend: Backend,
+        scratch: Scratch,
+        read: Callable[[slice], Array],
+        rows: slice,
+        draws: Callable[[slice], Draws] | None = None,
     ) -> None:
         super().__init__(backend, scratch, rows.stop - rows.start)
-        self._read, self._first = read, rows.start
+        self._read, self._first, self._draws = read, rows.start, draws
         self._summarized = False
         self._whole: Chunk | None = None
         self._summary = backend.xp.empty((len(Summary._fields), len(self)))
@@ -121,8 +139,9 @@ class Tile(_Memo):
     def _chunk(self, part: slice) -> Chunk:
         if self._whole is not None:
             return self._whole
-        series = self._read(slice(self._first + part.start, self._first + part.stop))
-        chunk = Chunk(self.backend, self.scratch, series, self._summary[:, part])
+        own, read = slice(self._first + part.start, self._first + part.stop), self._read
+        draws = self._draws(own) if self._draws else None
+        chunk = Chunk(self.backend, self.scratch, lambda: read(own), self._summary[:, part], draws)
         chunk.summarized = self._summarized
         if len(chunk) == len(self):
             self._whole = chunk

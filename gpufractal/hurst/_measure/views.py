@@ -43,7 +43,7 @@ class Views:
             self._bends = Measure("bends", 2, self._measure_bends, self.item_bytes)
 
     def _filled(self, series: Array) -> Array:
-        return self._backend.xp.where(self._present, series, 0.0).astype(np.float64, copy=False)
+        return self._backend.xp.where(self._present, self._backend.asarray(series, np.float64), 0.0)
 
     def _residuals(self, series: Array) -> Array:
         x = self._filled(series)

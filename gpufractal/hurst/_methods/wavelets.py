@@ -109,7 +109,7 @@ class WaveletMethod(ScaleMethod):
                 else:
                     pairs = backend.fft(passed, -1, inverse=True).view(dtype)
                     power = chunk.scratch("wavelet power", (len(chunk), size), dtype)
-                    summed_power(backend, pairs[:, None], power)
+                    summed_power(backend, None, pairs[:, None], power)
                 out[:, column] = power @ weights
 
         measure = Measure(
