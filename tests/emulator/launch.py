@@ -1,49 +1,18 @@
-"""Raw kernels: the shipped source built by g++, with every launch checked against its signature."""
+"""Raw kernels: each launch is checked against the kernel's signature, and runs its PTX."""
 
 import ctypes
-import functools
-import hashlib
-import os
-import subprocess
-from pathlib import Path
 
 import numpy as np
 
 from tests.emulator import machine
-from tests.emulator.arrays import ndarray, raw
+from tests.emulator.arrays import ndarray, resident
+from tests.emulator.ptx import build
 
-_HERE = Path(__file__).parent
-_BUILDS = _HERE.parents[1] / "build" / "emulator"
-SANITIZE = "GPUFRACTAL_TEST_SANITIZE"
-
-_EXPORTS = """
-extern "C" const char* signature_{index}() {{ return emulator::Entry<&{name}>::signature(); }}
-extern "C" int launch_{index}(unsigned blocks, unsigned threads, int descending, void** values) {{
-    return emulator::Entry<&{name}>::launch(blocks, threads, descending, values);
-}}
-"""
+_PLAIN_SHARED = 48 << 10
 
 
-@functools.cache
-def _build(code, names):
-    flags = ["-std=c++17", "-shared", "-fPIC", "-U_FORTIFY_SOURCE"]
-    if os.environ.get(SANITIZE):
-        flags += ["-O1", "-g", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
-    else:
-        flags += ["-O2"]
-    # The unnamed namespace gives shared arrays internal linkage, which ASan needs to guard them.
-    text = f"{(_HERE / 'shim.h').read_text()}\nnamespace {{\n{code}\n}}\n"
-    text += "".join(_EXPORTS.format(index=i, name=name) for i, name in enumerate(names))
-    library = _BUILDS / f"{hashlib.sha256((text + str(flags)).encode()).hexdigest()[:20]}.so"
-    if not library.exists():
-        _BUILDS.mkdir(parents=True, exist_ok=True)
-        draft = library.with_suffix(f".{os.getpid()}")
-        environment = {k: v for k, v in os.environ.items() if k != "LD_PRELOAD"}
-        command = ["g++", *flags, "-x", "c++", "-", "-o", draft]
-        done = subprocess.run(command, input=text, text=True, capture_output=True, env=environment)
-        assert done.returncode == 0, done.stderr
-        draft.replace(library)
-    return ctypes.PyDLL(library)  # keeps the GIL, as the shim's state is global
+class KernelError(RuntimeError):
+    """What a GPU would let pass with a wrong answer, or report much later."""
 
 
 def _as_passed(value):
@@ -55,49 +24,67 @@ def _as_passed(value):
 
 
 def _pack(name, position, parameter, value):
-    where = f"argument {position} of {name}"
-    wanted = np.dtype(parameter.rpartition("*")[2])
-    value = _as_passed(value)
+    where, value = f"argument {position} of {name}", _as_passed(value)
     if not isinstance(value, ndarray if "*" in parameter else np.generic):
         raise TypeError(f"{where} is {parameter}, and got {type(value)}")
-    if value.dtype != wanted:
+    if value.dtype != parameter.lstrip("*"):
         raise TypeError(f"{where} is {parameter}, and got {value.dtype}")
     if "*" not in parameter:
         return np.array(value)
     if not value.flags.c_contiguous:
         raise ValueError(f"{where} is not contiguous, and its strides would be lost")
-    return np.array(raw(value).ctypes.data if value.size else 0, np.uintp)
+    return np.array(resident(value).ctypes.data if value.size else 0, np.uintp)
+
+
+def _address(array):
+    return ctypes.c_void_p(array.ctypes.data)
+
+
+class RawKernel:
+    def __init__(self, name, library):
+        self._name, self._library = name, library
+        self._parameters = ctypes.c_char_p.in_dll(library, "signature").value.decode().split()
+        self._constants, self._shared = (ctypes.c_uint64 * 2).in_dll(library, "sizes")
+        self.max_dynamic_shared_size_bytes = _PLAIN_SHARED - self._shared
+
+    def _regions(self, args):
+        """The widest first, so that arguments that overlap share one record of accesses."""
+        arrays = sorted((x for x in args if isinstance(x, ndarray)), key=lambda x: -x.nbytes)
+        table = ctypes.addressof(ctypes.c_char.in_dll(self._library, "constants"))
+        rows = [(x._data.ctypes.data, x.nbytes, x.itemsize, 0) for x in arrays]
+        return np.array([*rows, (table, self._constants, 1, 0)], np.uint64)
+
+    def __call__(self, grid, block, args, shared_mem=0):
+        (blocks,), (threads,), name, state = grid, block, self._name, machine.active
+        assert 0 <= blocks < 2**31
+        assert 0 < threads <= 1024
+        if not shared_mem <= self.max_dynamic_shared_size_bytes <= state.shared - self._shared:
+            raise machine.CUDARuntimeError(f"CUDA_ERROR_INVALID_VALUE: shared memory of {name}")
+        if len(args) != len(self._parameters):
+            raise TypeError(f"{name} takes {len(self._parameters)} arguments, and got {len(args)}")
+        pairs = zip(self._parameters, args, strict=True)
+        packed = [_pack(name, position, *pair) for position, pair in enumerate(pairs)]
+        values = np.array([value.ctypes.data for value in packed], np.uintp)
+        regions = self._regions(args) if state.checking else np.empty(0)
+        blocks, tally, runtime = max(blocks, 1), np.zeros(2, np.int64), build.runtime()
+        shape = (blocks - 1) * state.last_block_only, blocks, threads, self._shared, shared_mem
+        with machine.RUNNING:
+            runtime.launch(
+                *(self._library.entry, _address(values), *shape, state.descending),
+                *(_address(regions), len(regions), _address(tally)),
+            )
+            fault = (ctypes.c_char * 200).in_dll(runtime, "fault").value.decode()
+        state.launch(name, *tally.tolist())
+        if fault:
+            raise KernelError(f"{name}: {fault}")
 
 
 class RawModule:
     def __init__(self, code=None, *, options=(), name_expressions=None):
         assert isinstance(options, tuple)
-        self._code, self._names = code, tuple(name_expressions)
+        self._code, self._options, self._names = code, options, tuple(name_expressions)
 
     def get_function(self, name):
         machine.active.need("nvrtc")
-        library, index = _build(self._code, self._names), self._names.index(name)
-        signature = getattr(library, f"signature_{index}")
-        signature.restype = ctypes.c_char_p
-        parameters = signature().decode().split()
-
-        def kernel(grid, block, args):
-            (blocks,), (threads,) = grid, block
-            assert 0 <= blocks < 2**31
-            assert 0 < threads <= 1024
-            if len(args) != len(parameters):
-                raise TypeError(f"{name} takes {len(parameters)} arguments, and got {len(args)}")
-            packed = [
-                _pack(name, i, *pair) for i, pair in enumerate(zip(parameters, args, strict=True))
-            ]
-            values = (ctypes.c_void_p * len(packed))(*(value.ctypes.data for value in packed))
-            state = machine.active
-            state.work[state.current] += 1
-            state.counts["launches"] += 1
-            state.launched.add(name)
-            if getattr(library, f"launch_{index}")(
-                max(blocks, 1), threads, state.descending, values
-            ):
-                raise RuntimeError(f"Some threads of {name} missed a barrier that others reached")
-
-        return kernel
+        assert name in self._names
+        return RawKernel(name, build.kernel(self._code, name, self._options))
