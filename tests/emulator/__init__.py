@@ -1,7 +1,7 @@
 """An emulated CUDA machine, on which the package's real CUDA back end runs unchanged.
 
 It stands in for CuPy in `sys.modules`. It is as strict as CuPy or stricter, fails silently where
-CuPy does, and runs the shipped .cu files, built for the host.
+CuPy does, and runs the PTX that NVRTC makes of the shipped .cu files.
 """
 
 import importlib
@@ -15,8 +15,8 @@ from gpufractal.backend.cuda import detect
 
 def missing_tool():
     """Say what stops the emulator here, if anything does."""
-    if shutil.which("g++") is None:
-        return "the emulated GPU needs g++"
+    if not all(map(shutil.which, ("gcc", "c++filt"))):
+        return "the emulated GPU needs gcc and binutils"
     try:
         importlib.import_module("cupyx.scipy.linalg")
     except ImportError:

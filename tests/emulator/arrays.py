@@ -1,6 +1,7 @@
 """Device arrays. They wrap NumPy arrays, and are not NumPy arrays."""
 
 import operator
+from types import SimpleNamespace
 
 import numpy as np
 
@@ -26,21 +27,38 @@ METHODS = {
 VIEW_METHODS = {"reshape": (), "ravel": (), "transpose": (), "view": (), "diagonal": ()}
 
 
+def _require_current(x):
+    if x._memory.device != machine.active.current:
+        raise ValueError(
+            f"The array is on device {x._memory.device}, and the current device is "
+            f"{machine.active.current}"
+        )
+
+
+def resident(x):
+    """Return an array's values as the next operation on its device would find them."""
+    _require_current(x)
+    if machine.active.copies:
+        machine.active.finish(lambda copy: copy.upward)
+    return x._data
+
+
+def flushed(x):
+    """CuPy's own kernels take a subnormal float32 for zero."""
+    return np.where(np.abs(x) < np.finfo(x.dtype).tiny, 0, x) if x.dtype == np.float32 else x
+
+
 def raw(x):
     """Return the NumPy value of one operand of a device operation, or refuse it."""
     if isinstance(x, ndarray):
-        if x._memory.device != machine.active.current:
-            raise ValueError(
-                f"The array is on device {x._memory.device}, and the current device is "
-                f"{machine.active.current}"
-            )
-        return x._data
+        machine.active.modelled["bytes"] += x.nbytes
+        return resident(x)
     if isinstance(x, SCALARS):
         return x
     raise TypeError(f"Unsupported type {type(x)}")
 
 
-def wrap(value, *sources):
+def wrap(value, *sources, operations=1):
     """Return a result as device arrays, sharing the memory of a source that it views."""
     if isinstance(value, tuple | list):
         return tuple(wrap(item, *sources) for item in value)
@@ -51,7 +69,11 @@ def wrap(value, *sources):
                 return source
             if np.may_share_memory(value, source._data):
                 return ndarray(value, source._memory)
-    machine.active.work[machine.active.current] += 1
+    machine.active.call(value, operations)
+    return allocated(value)
+
+
+def allocated(value):
     return ndarray(value, machine.Allocation(value.nbytes))
 
 
@@ -60,16 +82,18 @@ def apply(function, *operands, **options):
     out = options.pop("out", None)
     if out is not None:
         options["out"] = raw(out)
+        machine.active.modelled["bytes"] -= out.nbytes
+        machine.active.call(out._data)
+    terms = operands[0].shape[-1] if function is operator.__matmul__ else 1
     with np.errstate(all="ignore"):
-        return wrap(function(*map(raw, operands), **options), out)
+        return wrap(function(*map(raw, operands), **options), out, operations=terms)
 
 
 def view(function, source, *args, **options):
     """Run what needs no current device unless it has to copy."""
     value = function(source._data, *args, **options)
     if value.size and not np.may_share_memory(value, source._data):
-        raw(source)
-        return wrap(value)
+        return wrap(function(raw(source), *args, **options))
     return ndarray(value, source._memory)
 
 
@@ -111,9 +135,28 @@ class ndarray:
         lambda self: view(np.imag, self), lambda self, value: self.imag.__setitem__(..., value)
     )
 
-    def get(self):
-        machine.active.download(self.nbytes)
-        return self._data.copy()
+    data = property(lambda self: SimpleNamespace(ptr=self._data.ctypes.data))
+
+    def get(self, stream=None, order="C", out=None, blocking=True):
+        """CuPy would wait on the current device's stream, which need not be this array's."""
+        values = resident(self).copy()
+        if out is None:
+            machine.active.download(self.nbytes)
+            return values
+        assert (out.shape, out.dtype, out.flags.c_contiguous) == (self.shape, self.dtype, True)
+        machine.active.counts.update(downloads=1, bytes_down=self.nbytes)
+        machine.active.copies.append(machine.Copy(values, out, upward=False))
+        if blocking:
+            self.device.synchronize()
+        return out
+
+    def set(self, arr, stream=None):
+        _require_current(self)
+        assert (arr.shape, arr.dtype, self.flags.c_contiguous) == (self.shape, self.dtype, True)
+        machine.active.upload(self.nbytes)
+        machine.active.copies.append(machine.Copy(arr, self._data, upward=True))
+        if stream is None:
+            self.device.synchronize()
 
     def __array__(self, *args, **options):
         raise TypeError("Implicit conversion to a NumPy array is not allowed. Use `.get()`.")
@@ -128,13 +171,14 @@ class ndarray:
     def __getitem__(self, key):
         index, gathers = _index(key)
         if gathers:
-            return wrap(np.ascontiguousarray(raw(self)[index]))
+            return wrap(np.ascontiguousarray(resident(self)[index]), operations=0)
         return ndarray(self._data[index], self._memory)
 
     def __setitem__(self, key, value):
-        machine.active.work[machine.active.current] += 1
+        index = _index(key)[0]
         with np.errstate(all="ignore"):
-            raw(self)[_index(key)[0]] = raw(value)
+            resident(self)[index] = raw(value)
+        machine.active.call(self._data[index], 0)
 
     def __len__(self):
         return len(self._data)
@@ -152,7 +196,7 @@ class ndarray:
         return float(self.get())
 
     def __repr__(self):
-        return repr(self.get())
+        return repr(self._data)
 
 
 def _check_keywords(name, options, allowed):
@@ -164,7 +208,10 @@ def _method(name, allowed):
     def method(self, *args, **options):
         _check_keywords(name, options, allowed)
         with np.errstate(all="ignore"):
-            return wrap(getattr(raw(self), name)(*args, **options), self)
+            result = getattr(raw(self), name)(*args, **options)
+            if name == "astype" and result.dtype != self.dtype:
+                result = flushed(self._data).astype(*args, **options)
+        return wrap(result, self, operations=self.size / max(np.size(result), 1))
 
     return method
 
@@ -175,7 +222,7 @@ def _view_method(name):
 
 def _in_place(function):
     def method(self, other):
-        machine.active.work[machine.active.current] += 1
+        machine.active.call(self._data)
         with np.errstate(all="ignore"):
             function(raw(self), raw(other))
         return self

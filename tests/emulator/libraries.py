@@ -1,26 +1,64 @@
-"""cuFFT, cuSOLVER, cuBLAS and the k-d tree, with CuPy's layouts and its silence on failure."""
+"""cuFFT, cuSOLVER and cuBLAS, with CuPy's layouts and its silence on failure."""
 
+import re
 import warnings
 from contextlib import contextmanager
+from pathlib import Path
+from types import SimpleNamespace
 
+import cupy
 import numpy as np
 import scipy.fft
 import scipy.linalg
-import scipy.spatial
 
 from tests.emulator import machine
-from tests.emulator.arrays import ndarray, raw, wrap
+from tests.emulator.arrays import ndarray, raw, resident, wrap
+
+CUFFT = Path(cupy.__file__).parent / "cuda" / "cufft.pxd"
+"""The module itself cannot be imported without NVIDIA's library."""
+CONSTANTS = {k: int(v, 0) for k, v in re.findall(r"(CUFFT_\w+) = (-?\w+)", CUFFT.read_text())}
+_OPERANDS = {"R2C": "fF", "C2R": "Ff", "D2Z": "dD", "Z2D": "Dd"}
+_OPERANDS = {CONSTANTS[f"CUFFT_{name}"]: types for name, types in _OPERANDS.items()}
+
+
+class Plan1d:
+    """Real transforms, unscaled. It sees only addresses, so all else is checked here."""
+
+    def __init__(self, nx, fft_type, batch):
+        machine.active.need("cufft")
+        machine.active.counts["plans"] += 1
+        self._n, self._types, self._batch = nx, _OPERANDS[fft_type], batch
+        self._area = machine.Allocation(nx * batch * np.dtype(self._types[0].lower()).itemsize)
+        self.work_area = SimpleNamespace(mem=SimpleNamespace(size=self._area.nbytes))
+
+    def fft(self, a, out, direction):
+        given, n, forward = raw(a), self._n, self._types[0].islower()
+        assert self._area.device == machine.active.current
+        assert a.dtype.char + out.dtype.char == self._types
+        assert direction == CONSTANTS["CUFFT_FORWARD" if forward else "CUFFT_INVERSE"]
+        for x in (a, out):
+            assert x.flags.c_contiguous
+            assert x.data.ptr % (x.itemsize * (1 if x.dtype.kind == "c" else 2)) == 0
+            assert x.size == self._batch * (n // 2 + 1 if x.dtype.kind == "c" else n)
+        if forward:
+            resident(out)[...] = scipy.fft.rfft(given)
+        else:
+            ends = [0] if n % 2 else [0, -1]
+            assert not (np.abs(given[..., ends].imag) > 0).any(), "cuFFT needs Hermitian input"
+            resident(out)[...] = scipy.fft.irfft(given, n, norm="forward")
+            given[...] = np.nan  # cuFFT may overwrite it
+        machine.active.call(out._data, 2 * np.log2(n) * self._batch * n / out.size)
 
 
 def transform(name):
     def run(a, n=None, axis=-1, norm=None):
         machine.active.need("cufft")
         data = np.swapaxes(raw(a), axis, -1)
-        if name == "irfft":
-            ends = [0, -1] if n is None or n % 2 == 0 else [0]
-            assert not (np.abs(data[..., ends].imag) > 0).any(), "cuFFT needs Hermitian input"
         work_area = machine.Allocation(data.nbytes)
-        result = wrap(np.ascontiguousarray(getattr(scipy.fft, name)(data, n, norm=norm)))
+        result = wrap(
+            np.ascontiguousarray(getattr(scipy.fft, name)(data, n, norm=norm)),
+            operations=4 * np.log2(data.shape[-1]),
+        )
         del work_area
         return ndarray(np.swapaxes(result._data, axis, -1), result._memory)
 
@@ -100,16 +138,3 @@ def lu_factor(a, overwrite_a=False, check_finite=True):
 def lu_solve(lu_and_piv, b, check_finite=True):
     machine.active.counts["synchronizations"] += 1
     return wrap(scipy.linalg.lapack.dgetrs(*map(_solver_input, (*lu_and_piv, b)))[0])
-
-
-class KDTree:
-    """Like CuPy's, it keeps other points out of a tie than SciPy's does."""
-
-    def __init__(self, data):
-        self._tree, self._copy = scipy.spatial.KDTree(raw(data)[::-1], 1), data.copy()
-
-    def query(self, x, k=1):
-        raw(self._copy)
-        assert x.flags.c_contiguous, "CuPy's tree reads the query points without their strides"
-        distance, index = self._tree.query(raw(x), k)
-        return wrap((distance, self._tree.n - 1 - index))

@@ -9,11 +9,10 @@ from types import ModuleType, SimpleNamespace
 import cupy
 import cupyx
 import cupyx.scipy.linalg
-import cupyx.scipy.spatial
 import numpy as np
 
 from tests.emulator import arrays, launch, libraries, machine
-from tests.emulator.arrays import ndarray, raw, wrap
+from tests.emulator.arrays import allocated, ndarray, raw, resident, wrap
 
 REAL = {"cupy": cupy, "cupyx": cupyx}
 
@@ -56,19 +55,26 @@ def _creator(name):
 
 
 def empty(shape, dtype=float):
-    array = wrap(np.empty(shape, dtype))
+    array = allocated(np.empty(shape, dtype))
     array._data.reshape(-1).view(np.uint8)[:] = 0xFF  # NaN, or -1
     return array
 
 
 def asarray(a, dtype=None, order=None):
     if isinstance(a, ndarray):
-        return wrap(np.asarray(raw(a), dtype, order), a)
+        if np.asarray(resident(a), dtype, order) is a._data:
+            return a
+        return wrap(
+            np.asarray(
+                raw(a) if dtype in (None, a.dtype) else arrays.flushed(raw(a)), dtype, order
+            ),
+            a,
+        )
     host = np.array(a, dtype, order=order or "K")
     if host.dtype.kind not in "biufc":
         raise ValueError(f"Unsupported dtype {host.dtype}")
     machine.active.upload(host.nbytes)
-    return wrap(host)
+    return allocated(host)
 
 
 def interp(x, xp, fp):
@@ -89,7 +95,8 @@ def _properties(device):
     memory = machine.active.memory
     return {
         "name": b"emulated",
-        "multiProcessorCount": 1,
+        "multiProcessorCount": machine.active.processors,
+        "sharedMemPerBlockOptin": machine.active.shared,
         "totalGlobalMem": memory,
         "major": 8,
         "minor": 0,
@@ -101,14 +108,20 @@ def _memory_info():
     return state.memory - state.used[state.current], state.memory
 
 
-POOL = SimpleNamespace(free_bytes=lambda: 0, used_bytes=lambda: 0, get_limit=lambda: 0)
+POOL = SimpleNamespace(
+    free_bytes=lambda: 0,
+    used_bytes=lambda: 0,
+    get_limit=lambda: 0,
+    free_all_blocks=lambda: machine.active.counts.update(pools_freed=1),
+)
 PLANS = SimpleNamespace(clear=lambda: None, get_curr_memsize=lambda: 0)
 
 OFFERED = {
     **{f"cupy.{name}": _ufunc(name) for name in UFUNCS},
     **{f"cupy.{name}": _function(name) for name in FUNCTIONS},
     **{f"cupy.{name}": _creator(name) for name in CREATORS},
-    **{f"cupy.fft.{name}": libraries.transform(name) for name in ("fft", "ifft", "rfft", "irfft")},
+    **{f"cupy.fft.{name}": libraries.transform(name) for name in ("fft", "ifft")},
+    **{f"cupy.cuda.cufft.{name}": value for name, value in libraries.CONSTANTS.items()},
     **{
         f"cupy.linalg.{name}": getattr(libraries, name)
         for name in ("cholesky", "eigh", "slogdet", "solve")
@@ -120,8 +133,11 @@ OFFERED = {
     "cupy.__version__": cupy.__version__,
     "cupy.RawModule": launch.RawModule,
     "cupy.asarray": asarray,
-    "cupy.ascontiguousarray": lambda a: wrap(np.ascontiguousarray(raw(a)), a),
+    "cupy.ascontiguousarray": lambda a: asarray(a if a.ndim else a.reshape(1), order="C"),
     "cupy.cuda.Device": machine.Device,
+    "cupy.cuda.Event": machine.Event,
+    "cupy.cuda.cufft.Plan1d": libraries.Plan1d,
+    "cupy.cuda.get_current_stream": object,
     "cupy.cuda.memory.OutOfMemoryError": machine.OutOfMemoryError,
     "cupy.cuda.runtime.driverGetVersion": lambda: 13000 * machine.active.driver,
     "cupy.cuda.runtime.getDevice": lambda: machine.active.current,
@@ -137,7 +153,7 @@ OFFERED = {
     ),
     "cupy.ndarray": ndarray,
     "cupyx.errstate": libraries.errstate,
-    "cupyx.scipy.spatial.KDTree": libraries.KDTree,
+    "cupyx.empty_pinned": np.empty,
 }
 
 
@@ -147,7 +163,7 @@ def real(path):
 
 
 def _bound_to_real(path, function):
-    original = real(path)
+    original = None if ".cufft." in path else real(path)
     if not inspect.isfunction(original):
         return (
             function  # a class or a compiled function, whose signature a test reads from its text
@@ -176,4 +192,8 @@ def modules():
     for path, offered in OFFERED.items():
         parent, _, name = path.rpartition(".")
         setattr(module(parent), name, _bound_to_real(path, offered))
-    return {path: made[path] for path in made if path == "cupy" or path.startswith("cupyx")}
+    return {
+        path: made[path]
+        for path in made
+        if path in ("cupy", "cupy.cuda") or path.startswith("cupyx")
+    }
