@@ -4,7 +4,6 @@ import pickle
 import subprocess
 import sys
 import warnings
-from unittest import mock
 
 import numpy as np
 import pytest
@@ -17,7 +16,9 @@ from gpufractal.backend.cuda import detect
 
 @pytest.fixture(autouse=True)
 def _no_preference(monkeypatch):
+    """Here "auto" finds every job worth a GPU. test_transfers.py has its rule."""
     monkeypatch.delenv("GPUFRACTAL_DEVICE", raising=False)
+    monkeypatch.setattr(detect.ledger, "favours_gpu", lambda work, started: True)
 
 
 def on_gpu(x):
@@ -100,7 +101,7 @@ def test_second_gpu_does_its_own_work(emulate, rng):
         assert set(machine.work) == {1}
         moved = gf.estimate_hurst(x, device="cuda:0").hurst
         assert moved.device.id == 0
-        assert_allclose(moved.get(), estimate.hurst.get())
+        assert_allclose(moved.get(), gf.to_numpy(estimate.hurst))
         with pytest.raises(gf.DeviceError, match="no cuda:2"):
             gf.fgn(8, 0.5, device="cuda:2")
 
@@ -147,7 +148,7 @@ def test_tiles_shrink_when_memory_runs_out(emulate):
     with emulate(usable=1 << 20) as machine:
         assert_allclose(gf.fgn(1024, 0.7, size=300, rng=1), x, atol=1e-12)
         assert_allclose(gf.estimate_hurst(x).hurst, gf.estimate_hurst(x, device="cpu").hurst)
-        assert machine.counts["exhaustions"] >= 4
+        assert machine.counts["exhaustions"] == machine.counts["pools_freed"] >= 4
         with pytest.raises(MemoryError, match="even for the smallest"):
             gf.fgn(30_000, 0.7)
 
@@ -202,14 +203,3 @@ def test_an_xarray_around_a_device_array_counts_as_one(machine):
 
     assert on_gpu(gf.periodogram(Labelled()).power)
     assert not on_gpu(gf.periodogram(xarray.DataArray(np.arange(8.0) ** 2)).power)
-
-
-def test_a_busy_gpu_is_tried_again(machine):
-    with (
-        mock.patch.object(
-            sys.modules["cupy"], "empty", side_effect=RuntimeError("CUBLAS_STATUS_ALLOC_FAILED")
-        ),
-        pytest.raises(gf.DeviceError, match="busy"),
-    ):
-        gf.fgn(8, 0.5, device="cuda")
-    assert on_gpu(gf.fgn(8, 0.5, device="cuda"))

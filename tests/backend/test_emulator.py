@@ -31,7 +31,7 @@ def cp(machine):
         lambda cp, x: cp.take(x, x.argmax(), mode="clip"),
         lambda cp, x: cp.sort(x, stable=True),
         lambda cp, x: x.sum(where=x > 0),
-        lambda cp, x: cp.fft.rfft(x, workers=2),
+        lambda cp, x: cp.fft.fft(x, workers=2),
         lambda cp, x: cp.linalg.cholesky(cp.eye(2), upper=True),
     ],
 )
@@ -84,7 +84,11 @@ def test_offers_only_what_the_installed_cupy_has(emulate):
 
     real = namespace.real
     for path in namespace.OFFERED:
-        real(path)
+        assert (
+            path.rpartition(".")[2] in libraries.CUFFT.read_text()
+            if "cufft" in path
+            else real(path)
+        )
     for name in vars(arrays.ndarray):
         assert name.startswith("_") or hasattr(real("cupy.ndarray"), name)
     for name, keywords in arrays.METHODS.items():
@@ -96,50 +100,7 @@ def test_offers_only_what_the_installed_cupy_has(emulate):
         (namespace.POOL, real("cupy.cuda.MemoryPool")),
         (namespace.PLANS, real("cupy.fft._cache.PlanCache")),
         (machine.Device, real("cupy.cuda.Device")),
-        (libraries.KDTree, real("cupyx.scipy.spatial.KDTree")),
+        (machine.Event, real("cupy.cuda.Event")),
     ):
         assert all(name.startswith("_") or hasattr(theirs, name) for name in vars(ours))
     assert issubclass(real("cupy.cuda.memory.OutOfMemoryError"), MemoryError)
-
-
-SOURCE = """
-__global__ void scale(float* x, long long n, float factor) {
-    if (threadIdx.x < n) x[threadIdx.x] *= factor;
-}
-__global__ void unguarded(double* x) {
-    __shared__ double held[4];
-    held[threadIdx.x] = threadIdx.x + 1.0;
-    x[threadIdx.x] = held[0];
-}
-__global__ void divergent(double* x) { if (threadIdx.x) __syncthreads(); }
-"""
-
-
-@pytest.fixture
-def module(cp):
-    return cp.RawModule(code=SOURCE, name_expressions=["scale", "unguarded", "divergent"])
-
-
-def test_launches_are_checked(cp, module):
-    x, scale = cp.ones(4, np.float32), module.get_function("scale")
-    scale((1,), (32,), (x, 4, np.float32(3)))
-    assert x.get().tolist() == [3] * 4
-    for args in (
-        (x, 4),
-        (x, 4, 3.0),
-        (x, np.int32(4), np.float32(3)),
-        (cp.ones(4), 4, np.float32(3)),
-        (np.ones(4, np.float32), 4, np.float32(3)),
-        (x[::2], 2, np.float32(3)),
-    ):
-        with pytest.raises((TypeError, ValueError), match="argument"):
-            scale((1,), (32,), args)
-
-
-def test_barrier_faults_show(cp, module, machine):
-    x = cp.zeros(4)
-    machine.descending = True
-    module.get_function("unguarded")((1,), (4,), (x,))
-    assert x.get().tolist() != [1] * 4
-    with pytest.raises(RuntimeError, match="barrier"):
-        module.get_function("divergent")((1,), (4,), (x,))

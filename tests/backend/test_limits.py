@@ -47,7 +47,8 @@ limit = getattr(psutil.Process().memory_info(), sys.argv[2]) + 1_500_000_000
 resource.setrlimit(getattr(resource, sys.argv[1]), (limit, limit))
 y = np.random.default_rng(0).random((13_000, 2))
 with gf.config(device="cpu", workers=2):
-    for job in (lambda: gf.RBFInterpolator(y, y[:, 0]), lambda: gf.fgn(1000, 0.7, size=200_000)):
+    for job in (lambda: gf.RBFInterpolator(y, y[:, 0], solver="dense"),
+                lambda: gf.fgn(1000, 0.7, size=200_000)):
         try:
             job()
         except MemoryError as error:
