@@ -132,10 +132,18 @@ def test_a_variogram_ignores_order_and_scales_with_its_units(device, n, ndim, se
 
 def workload(name, device="cpu"):
     with gf.config(device=device):
-        return doctor._workloads(0.02)[name]()
+        own = doctor._workloads(0.02)[name]
+        return own.prepare()(own.data)
 
 
-NAMES = ["fGn", "Whittle", "RBF", "variogram", "global kriging", "local kriging"]
+NAMES = [
+    "fgn float64",
+    "whittle float64",
+    "rbf evaluation",
+    "variogram",
+    "global kriging",
+    "local kriging",
+]
 
 
 def test_calls_from_several_threads(device):

@@ -37,19 +37,23 @@ def doctor(
     lines += ["", *(f"device: {device}" for device in report["devices"])]
     lines += [f"CUDA is not usable: {problem}." for problem in report["problems"]]
     if trials := report["trials"]:
+        columns = {
+            "difference": "difference",
+            "CPU s": "cpu_seconds",
+            "round trip s": "gpu_seconds",
+            "speed-up": "speedup",
+            "resident s": "resident_seconds",
+            "estimate s": "estimate_seconds",
+        }
         rows = (
             [t["device"], t["workload"], "yes" if t["agrees"] else "NO"]
-            + [
-                f"{t[key]:.3g}" if key in t else "-"
-                for key in ("difference", "cpu_seconds", "gpu_seconds", "speedup")
-            ]
+            + [f"{t[key]:.3g}" if key in t else "-" for key in columns.values()]
             for t in trials
         )
+        lines += ["", table(["device", "workload", "agrees", *columns], rows)]
         lines += [
             "",
-            table(
-                ["device", "workload", "agrees", "difference", "CPU s", "GPU s", "speed-up"], rows
-            ),
+            "An estimate is the counted work at this GPU's measured rates, and omits launches.",
         ]
         lines += [f"{t['workload']} failed: {t['error']}" for t in trials if "error" in t]
     output.report(report, "\n".join(lines))

@@ -245,7 +245,8 @@ def test_aquifer(run, device):
 def test_doctor_with_a_gpu(run, gpu):
     report, _ = run("doctor --quick --json")
     assert report["devices"][1].startswith(gpu)
-    assert [trial["agrees"] for trial in report["trials"] if trial["device"] == gpu] == [True] * 8
+    assert [trial["agrees"] for trial in report["trials"] if trial["device"] == gpu] == [True] * 10
+    assert all(report["trials"][0][f"{k}_seconds"] > 0 for k in ("gpu", "resident", "estimate"))
 
 
 def test_doctor_says_why_not(run, emulate):
