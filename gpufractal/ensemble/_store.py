@@ -76,6 +76,8 @@ def _check(path: Path, job: Job, size: int, key: int | None) -> int:
     wanted = json.loads(json.dumps(job.describe())) | {
         "seed": stored["seed"] if key is None else key
     }
+    if "simulation" in wanted:  # a store that names no method has the exact one
+        stored = {"simulation": "exact"} | stored
     for name in stored | wanted:
         if not _same(stored.get(name), wanted.get(name)):
             raise ValueError(

@@ -37,6 +37,12 @@ def _name(function: Any) -> str:
     return f"{_name(function.func)}({', '.join([*map(spell, function.args), *keywords])})"
 
 
+def _simulating(generate: Any) -> Any:
+    """Return the object whose `simulate` this is, if it is one that chooses a method."""
+    owner = getattr(getattr(generate, "func", None), "__self__", None)
+    return owner if hasattr(owner, "simulation_method") else None
+
+
 def _fingerprint(array: Array) -> dict[str, list[float]]:
     flat = to_numpy(array).ravel()
     return {"about": flat[:: -(-flat.size // 8)].astype(float).tolist()}
@@ -54,9 +60,12 @@ class Mapped:
         device: str | None,
         stored: bool,
     ) -> None:
-        self._statistic, self._generate = statistic, generate
+        self._statistic, self._generate, self._named = statistic, generate, generate
         self.cells: dict[str, list[Any]] = {}
-        functions = {"statistic": statistic, "generate": generate} if stored else {}
+        if (simulating := _simulating(generate)) is not None:  # its method is recorded apart
+            options = {name: x for name, x in generate.keywords.items() if name != "method"}
+            self._named = functools.partial(generate.func, *generate.args, **options)
+        functions = {"statistic": statistic, "generate": self._named} if stored else {}
         before = identify(**functions)
         with settings.using(task_settings(device)), warnings.catch_warnings():
             warnings.simplefilter("ignore")  # this member is no part of the ensemble
@@ -67,6 +76,13 @@ class Mapped:
                 error.add_note("Raised for a trial of members 0 to 0, with seed 0.")
                 raise
         self._identity = without_state(before, identify(**functions))
+        self._method = {}
+        if simulating is not None and (method := simulating.simulation_method):
+            # A worker with more or less memory must not choose otherwise.
+            self._generate, self._method = (
+                functools.partial(generate, method=method),
+                {"simulation": method},
+            )
         self._samples = max(math.prod(real_array("a member", member).shape), 1)
         if chunk is None:
             chunk = min(max(_SAMPLES_PER_TASK // self._samples, 1), _MOST_MEMBERS)
@@ -99,7 +115,7 @@ class Mapped:
         return arrays
 
     def describe(self) -> dict[str, Any]:
-        names = {"statistic": _name(self._statistic), "generate": _name(self._generate)}
+        names = {"statistic": _name(self._statistic), "generate": _name(self._named)} | self._method
         options = {
             "chunk": self._chunk,
             "keep_members": bool(self.kept),

@@ -58,7 +58,13 @@ class ScatteredField:
     batch: int | None = 64
 
     def __init__(
-        self, backend: Backend, model: Model, targets: Host, points: Host, sphere: float = 0.0
+        self,
+        backend: Backend,
+        model: Model,
+        targets: Host,
+        points: Host,
+        sphere: float = 0.0,
+        nugget: bool = True,
     ) -> None:
         self._backend, xp = backend, backend.xp
         distinct, index = np.unique(np.vstack([targets, points]), axis=0, return_inverse=True)
@@ -71,7 +77,7 @@ class ScatteredField:
             cure,
         )
         coordinates, covariance = backend.asarray(distinct.T), xp.empty((n, n))
-        radial = pack(backend, model._terms(distinct.shape[1]), sphere)
+        radial = pack(backend, model._terms(distinct.shape[1], nugget=nugget), sphere)
         radial_matrix(backend, radial, coordinates, coordinates, covariance)
         if math.isinf(model.total_sill):
             # Only increments have a covariance: take them from the mean, and add any constant.

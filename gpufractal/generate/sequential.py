@@ -16,14 +16,15 @@ from gpufractal.backend import (
     require,
 )
 from gpufractal.backend.radial import pack
+from gpufractal.generate.joint import ScatteredField
 from gpufractal.inputs.scattered import first_at_each_place
 from gpufractal.linalg.earlier import Earlier
 from gpufractal.linalg.ordering import coarse_to_fine
 from gpufractal.models import Model
 from gpufractal.models.base import search_stretch
 
-NEIGHBOURS = 32
-"""Part of what a seed means, as is the path."""
+NEIGHBOURS, HEAD = 32, 1024
+"""Part of what a seed means, as is the path. Its head, which sets the long lags, is exact."""
 
 
 def distinct_path(points: Host, stretch: Host | None) -> tuple[Host, Host, Host]:
@@ -42,7 +43,7 @@ class SequentialField:
     The nugget is added afterwards, since its noise would keep near points from screening far ones.
     """
 
-    batch: int | None = 8
+    batch: int | None = 5
 
     def __init__(
         self, backend: Backend, model: Model, targets: Host, points: Host, sphere: float = 0.0
@@ -56,17 +57,18 @@ class SequentialField:
         stretch = search_stretch(model, ndim)
         path, ranks, places = distinct_path(np.vstack([points, targets]), stretch)
         self._points, self._targets = map(backend.asarray, np.split(places, [len(points)]))
-        n, k = len(path), min(NEIGHBOURS, len(path))
-        # With no sill only increments have a variance, so the field starts from 0.
-        free, rows = math.isinf(model.total_sill), np.argsort(ranks)
-        earlier = Earlier(backend, path, rows, k, degree=0 if free else -1, stretch=stretch)
+        n, first = len(path), min(HEAD, len(path))
+        self._head = ScatteredField(backend, model, path[:first], path[:0], sphere, nugget=False)
+        # With no sill only increments have a variance.
+        degree, rows = 0 if math.isinf(model.total_sill) else -1, np.argsort(ranks[first:])
+        earlier = Earlier(backend, path, first + rows, NEIGHBOURS, degree=degree, stretch=stretch)
         radial = pack(backend, model._terms(ndim, nugget=False), sphere)
-        weights, variance = xp.empty((n, k)), xp.empty(n)
-        earlier.factor(radial, model._variance() - model.nugget, weights, variance, rows)
+        weights, variance = xp.empty((n - first, NEIGHBOURS)), xp.zeros(n)
+        earlier.factor(radial, model._variance() - model.nugget, weights, variance[first:], rows)
         self._deviations = xp.sqrt(xp.fmax(variance, 0.0))
-        index = np.empty((1, n, k), np.int32)
+        index = np.empty((1, *weights.shape), np.int32)
         index[0, rows] = earlier.neighbours
-        self._path, self._nugget = path_of(backend, index, weights[None], 0), model.nugget**0.5
+        self._path, self._nugget = path_of(backend, index, weights[None], first), model.nugget**0.5
         self.item_bytes = n * array_bytes(draws=2, values=1, results=2)
 
     def __call__(self, stream: Stream, rows: slice, scratch: Scratch) -> tuple[Array, Array]:
@@ -75,6 +77,7 @@ class SequentialField:
         stream.fill(backend, Purpose.SEQUENTIAL_FIELD, rows, draws)
         values = scratch("values", (n, count), np.float64)
         backend.xp.multiply(draws[:, :n].T, self._deviations[:, None], out=values)
+        values[: self._path.first] = self._head(stream, rows, scratch)[0].T
         backend.kernels.substitute(self._path, values)
         if self._nugget:
             draws[:, n:] *= self._nugget

@@ -13,7 +13,19 @@ from gpufractal.linalg.problem import Problem
 from gpufractal.linalg.trend import Trend
 
 NEIGHBOURS = {1: 12, 2: 30, 3: 48}
+_HEAD = 1000
 _EXTRAPOLATES = 30.0  # the sum of a row's absolute weights
+
+
+def _farthest_first(points: Host) -> Host:
+    """Return an order whose head takes each point as far as can be from those before it."""
+    among = points[: 8 * _HEAD].T.copy()
+    gaps, head = np.full(among.shape[1], np.inf), [0]
+    for _ in range(min(_HEAD, len(gaps) // 8)):
+        np.minimum(gaps, ((among - among[:, head[-1], None]) ** 2).sum(axis=0), out=gaps)
+        gaps[head[-1]] = -1.0
+        head.append(int(gaps.argmax()))
+    return np.append(head, np.delete(np.arange(len(points)), head))
 
 
 def _path(points: Host, degree: int) -> tuple[Host, Host, int]:
@@ -21,6 +33,8 @@ def _path(points: Host, degree: int) -> tuple[Host, Host, int]:
     from scipy.linalg import qr
 
     order, ranks = coarse_to_fine(points)
+    moved = _farthest_first(points[order])
+    order, ranks = order[moved], ranks[moved]
     if degree < 1:
         return order, ranks, degree + 1
     basis = Trend(points, degree, points[:, :0])(np, points[order].T)
