@@ -1,4 +1,4 @@
-"""`gpufractal variogram`, `krige`, `rbf` and `simulate`."""
+"""`gpufractal variogram`, `krige` and `rbf`."""
 
 import sys
 from pathlib import Path
@@ -9,9 +9,9 @@ from typer import Option
 import gpufractal as gf
 from gpufractal.cli._command import tell
 from gpufractal.cli._modelling import Modelling, validation
-from gpufractal.cli._options import File, Output, Reading, Seed, chosen_seed, table
+from gpufractal.cli._options import File, Output, Reading, table
 from gpufractal.cli._survey import (
-    MOST_GLOBAL,
+    MOST_DENSE,
     USUAL_NEIGHBOURS,
     Data,
     Survey,
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     import xarray
 
 
-def _prepare(
+def prepare(
     file: Path, output: Output, targeting: Targeting, survey: Survey, *inputs: Path | None
 ) -> None:
     """Check the outputs. With none named, a map is drawn to a file in the current folder."""
@@ -37,14 +37,14 @@ def _prepare(
     output.check(file, targeting.at, targeting.mask, *inputs, crs=targeting.crs, is_map=drawable)
 
 
-def _expect(output: Output, targets: Any, layers: int) -> None:
+def expect(output: Output, targets: Any, layers: int) -> None:
     if isinstance(targets, gf.Grid):
         output.expect(sum(size > 1 for size in targets.shape), layers * targets.size)
     else:
         output.expect(None, layers * len(targets))
 
 
-def _deliver(
+def deliver(
     output: Output, targeting: Targeting, summary: dict[str, Any], result: "xarray.Dataset"
 ) -> None:
     """Print the summary, or the values themselves if no file is to hold them."""
@@ -111,7 +111,7 @@ def variogram(
         }
         each = ((k, v, *fit.confidence_interval(k)) for k, v in fit.parameters.items())
         text += f"\n\n{table(['parameter', 'estimate', 'from (95%)', 'to'], each)}"
-        few = {"neighbors": USUAL_NEIGHBOURS} if len(data.points) > MOST_GLOBAL else {}
+        few = {"neighbors": USUAL_NEIGHBOURS} if len(data.points) > MOST_DENSE else {}
         kriging = gf.Kriging(model, degree=data.degree, distance=survey.distance, **few)  # type: ignore[arg-type]
         skill = validation(
             kriging.fit(data.points, data.values, drift=data.drift, duplicates="mean"), data
@@ -137,26 +137,28 @@ def variogram(
     output.draw(figure)
 
 
-def _kriging(
+def fitted_kriging(
     data: Data,
     survey: Survey,
     modelling: Modelling,
     targeting: Targeting,
     as_json: bool,
     usual: Any = None,
+    solves: int = 1,
 ) -> tuple["gf.Kriging", dict[str, Any]]:
     """Return the fitted kriging, and what to print of it."""
-    near = targeting.neighbourhood(data)
     model, fit = modelling.find(data, survey, usual=usual, local=targeting.neighbors is not None)
-    kriging = gf.Kriging(
-        model, degree=data.degree, distance=survey.distance, per_group=targeting.per_group, **near
-    )
-    groups = data.groups if targeting.per_group else None
-    kriging.fit(
-        data.points, data.values, drift=data.drift, duplicates=survey.duplicates, groups=groups
-    )
+    given = {"drift": data.drift, "groups": data.groups if targeting.per_group else None}
+
+    def krige(how: dict[str, Any]) -> tuple["gf.Kriging", bool]:
+        options = {"distance": survey.distance, "per_group": targeting.per_group} | how
+        made = gf.Kriging(model, degree=data.degree, **options)
+        made.fit(data.points, data.values, duplicates=survey.duplicates, **given)  # type: ignore[arg-type]
+        return made, how.get("neighbors") is None
+
+    kriging, whole = targeting.fitted(data, krige, solves)
     summary = {"value": data.label, "points": len(data.points), "model": describe(model, as_json)}
-    if (data.degree or data.drift is not None) and near["neighbors"] is None:
+    if (data.degree or data.drift is not None) and whole:
         summary["trend"] = data.named_terms(kriging.trend_coefficients())
     elif fit and (
         terms := {k: v for k, v in fit.parameters.items() if k[0] in "xyz" or k.startswith("drift")}
@@ -188,7 +190,7 @@ def krige(
     """
     import numpy as np
 
-    _prepare(file, output, targeting, survey, modelling.file)
+    prepare(file, output, targeting, survey, modelling.file)
     modelling.check(file)
     data = survey.read(file, reading, trending)
     (targets, given), points, label = (
@@ -196,14 +198,14 @@ def krige(
         data.points,
         data.label,
     )
-    _expect(output, targets, 2 + 2 * survey.log)
-    kriging, summary = _kriging(data, survey, modelling, targeting, output.as_json)
+    expect(output, targets, 2 + 2 * survey.log)
+    kriging, summary = fitted_kriging(data, survey, modelling, targeting, output.as_json)
     prediction, variance = kriging.predict(targets, return_variance=True, **given)
     maps = {"prediction": prediction, "variance": variance}
     if survey.log:
         maps |= {"median": np.exp(prediction), "mean": np.exp(prediction + variance / 2)}
     summary["targets"] = prediction.shape
-    _deliver(
+    deliver(
         output,
         targeting,
         summary,
@@ -249,7 +251,7 @@ def rbf(
     """
     from gpufractal.inputs.spacing import on_lines
 
-    _prepare(file, output, targeting, survey)
+    prepare(file, output, targeting, survey)
     if targeting.per_group or survey.group:
         raise ValueError("--group and --per-group are for krige and simulate")
     data = survey.read(file, reading)
@@ -260,20 +262,22 @@ def rbf(
         data.points,
         data.label,
     )
-    near = targeting.neighbourhood(data)
-    _expect(output, targets, 1)
+    expect(output, targets, 1)
     if kernel is None and not smoothing and on_lines(points):
         kernel = "linear"
         tell("A thin-plate spline overshoots between lines of data, so the kernel is linear.")
-    fitted = gf.RBFInterpolator(
-        points,
-        data.values,
-        smoothing=smoothing,
-        kernel=kernel or "thin_plate_spline",
-        epsilon="auto" if epsilon is None else epsilon,
-        degree=degree,
-        duplicates=survey.duplicates,
-        **near,
+    fitted = targeting.fitted(
+        data,
+        lambda how: gf.RBFInterpolator(
+            points,
+            data.values,
+            smoothing=smoothing,
+            kernel=kernel or "thin_plate_spline",
+            epsilon="auto" if epsilon is None else epsilon,
+            degree=degree,
+            duplicates=survey.duplicates,
+            **how,
+        ),
     )
     prediction = fitted(targets, **given)
     summary = {
@@ -283,7 +287,7 @@ def rbf(
         "epsilon": fitted.epsilon,
         "targets": prediction.shape,
     }
-    _deliver(
+    deliver(
         output,
         targeting,
         summary,
@@ -297,70 +301,3 @@ def rbf(
         ),
     )
     output.draw(lambda: gf.plot.field(targets, prediction, points=points, label=label))
-
-
-def simulate(
-    file: File,
-    survey: Survey,
-    modelling: Modelling,
-    trending: Trending,
-    targeting: Targeting,
-    reading: Reading,
-    output: Output,
-    size: Annotated[int, Option(min=1, help="Realisations.")] = 10,
-    normal_score: Annotated[
-        bool, Option("--normal-score", help="Simulate normal scores, for skewed values.")
-    ] = False,
-    decluster: Annotated[
-        bool, Option("--decluster", help="With --normal-score, weigh down clustered data.")
-    ] = False,
-    seed: Seed = None,
-) -> None:
-    """Draw realisations that honour the data.
-
-    They are in the values' own units, also with --log or --normal-score.
-
-    \b
-    Examples:
-      gpufractal simulate soil.csv --value zinc --log --size 100 --seed 1 --out fields.nc
-      gpufractal simulate soil.csv --value zinc --normal-score --plot fields.png
-    """
-    import numpy as np
-
-    _prepare(file, output, targeting, survey, modelling.file)
-    modelling.check(file)
-    if decluster and not normal_score:
-        raise ValueError("--decluster needs --normal-score")
-    data = survey.read(file, reading, trending)
-    (targets, given), seed, label = (
-        targeting.places(data, survey, reading),
-        chosen_seed(seed),
-        data.label,
-    )
-    _expect(output, targets, size)
-    weights = gf.declustering_weights(data.points, data.values) if decluster else None
-    scores = gf.NormalScore(data.values, weights=weights) if normal_score else None
-    data = data._replace(values=scores.transform(data.values)) if scores else data
-    # Scores have a variance of 1, and a smooth model with a long range has no exact embedding.
-    usual = [gf.models.Exponential, gf.models.Spherical, *([] if scores else [gf.models.Power])]
-    kriging, summary = _kriging(data, survey, modelling, targeting, output.as_json, usual)
-    fields = kriging.simulate(targets, size=size, rng=seed, **given)
-    fields = scores.inverse(fields) if scores else fields
-    shown, scale = fields[:4], label
-    fields, label = (np.exp(fields), label.removeprefix("ln ")) if survey.log else (fields, label)
-    summary |= {"value": label, "size": size, "seed": seed}
-    _deliver(
-        output,
-        targeting,
-        summary,
-        labelled(
-            targets,
-            {"values": fields},
-            survey,
-            targeting.carried,
-            value=label,
-            model=repr(kriging.model),
-            seed=str(seed),
-        ),
-    )
-    output.draw(lambda: gf.plot.realizations(shown, targets, label=scale))

@@ -2,10 +2,13 @@
 
 import json
 import math
+import re
+import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from importlib.util import find_spec
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, TypeVar
 
 from typer import Option
 
@@ -21,8 +24,10 @@ if TYPE_CHECKING:
     from gpufractal.io.areas import Raster
     from gpufractal.models import Model
 
-MOST_NODES = 100_000_000
-MOST_GLOBAL, USUAL_NEIGHBOURS = 5000, 32
+T = TypeVar("T")
+
+MOST_NODES, _MOST_SOLVED = 100_000_000, 200_000
+MOST_DENSE, USUAL_NEIGHBOURS = 5000, 32
 
 
 @dataclass
@@ -159,9 +164,7 @@ class Targeting:
     ] = None
     neighbors: Annotated[
         int | None,
-        Option(
-            min=1, help=f"Data for each target; all, or {USUAL_NEIGHBOURS} above {MOST_GLOBAL}."
-        ),
+        Option(min=1, help="Data for each target; by default all."),
     ] = None
     crs: Annotated[str | None, Option(help="Coordinate system to record, such as EPSG:32614.")] = (
         None
@@ -241,15 +244,31 @@ class Targeting:
             points, self.cells or (200 if points.shape[1] == 2 else 50), self.spacing
         )
 
-    def neighbourhood(self, data: Data) -> dict[str, Any]:
+    def fitted(self, data: Data, fit: Callable[[dict[str, Any]], T], solves: int = 1) -> T:
+        """Call `fit` with its solver or its neighbourhood. `solves` counts the data to come."""
+        count, why = len(data.points), None
+        if self.neighbors is None and count > MOST_DENSE and not (self.sectors or self.per_group):
+            why = f"{solves} global solves of {count} points would be slow"
+            if solves == 1 or count * solves <= _MOST_SOLVED:
+                try:
+                    with warnings.catch_warnings():
+                        warnings.filterwarnings("error", ".*iteration did not converge")
+                        return fit({"solver": "iterative", "tolerance": 1e-6})
+                except (ValueError, MemoryError, gf.AccuracyWarning) as error:
+                    why = re.split(r"\. |: |; ", str(error))[0]
+                    if "iterati" not in why:
+                        raise
+        return fit(self._neighbourhood(data, why))
+
+    def _neighbourhood(self, data: Data, why: str | None) -> dict[str, Any]:
         from gpufractal.inputs.spacing import on_lines
 
         neighbors, sectors, count = self.neighbors, self.sectors, len(data.points)
         if self.per_group and data.groups is None:
             raise ValueError("--per-group needs --group")
-        if neighbors is None and (count > MOST_GLOBAL or sectors or self.per_group):
-            neighbors = USUAL_NEIGHBOURS
-            tell(f"With {count} points, each target uses {neighbors} neighbours; see --neighbors.")
+        if neighbors is None and (why or sectors or self.per_group):
+            neighbors, lead = USUAL_NEIGHBOURS, f"{why}, so each" if why else "Each"
+            tell(f"{lead} target uses {neighbors} neighbours; see --neighbors.")
         if neighbors and neighbors < count and sectors is None and on_lines(data.points):
             sectors = 8
             tell("The data lie along lines, so neighbours come from 8 sectors; see --sectors.")
