@@ -11,12 +11,7 @@ from gpufractal.backend import Array, Host, place, to_numpy
 from gpufractal.inputs.grid import Grid
 from gpufractal.inputs.rasters import reads_labels
 
-_EDGES: dict[str, Any] = {
-    "west": (0, ...),
-    "east": (-1, ...),
-    "south": (..., 0),
-    "north": (..., -1),
-}
+_EDGES = {"west": (1, 0), "east": (-1, 0), "south": (0, 1), "north": (0, -1)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,10 +34,16 @@ class Simulation:
     inflow: Array
 
 
-class _Flow:
+class DryError(ValueError):
+    pass
+
+
+class Flow:
     """The flow between neighbours is a conductance times mean thickness times the fall in head."""
 
-    def __init__(self, grid: Grid, conductivity: Host, base: Host, fixed: Host) -> None:
+    def __init__(
+        self, grid: Grid, conductivity: Host, base: Host, fixed: Host, inside: Host | None = None
+    ) -> None:
         self.base, self.free, self.area = base.ravel(), ~fixed.ravel(), cell_areas(grid).ravel()
         nodes, (dx, dy) = np.arange(grid.size).reshape(grid.shape), grid.spacing
         self.first = np.concatenate([nodes[:-1].ravel(), nodes[:, :-1].ravel()])
@@ -53,6 +54,10 @@ class _Flow:
         k = conductivity.ravel()
         harmonic = 2 / (1 / k[self.first] + 1 / k[self.second])
         self.conductance = harmonic * np.concatenate([shape.ravel() for shape in shapes])
+        self._share = harmonic / (2 * k[self.first])
+        if inside is not None:
+            self.free &= inside.ravel()
+            self.conductance *= inside.flat[self.first] & inside.flat[self.second]
 
     def _faces(self, head: Host) -> tuple[Host, Host]:
         thickness = head - self.base
@@ -68,24 +73,35 @@ class _Flow:
     def inflow(self, head: Host) -> float:
         return float(-self.gain(head)[~self.free].sum())
 
+    def _on_faces(self, by_first: Host, by_second: Host, diagonal: Host) -> Any:
+        """Sum the derivatives of the faces' flows into those of the free cells' losses."""
+        from scipy.sparse import csr_array
+
+        i, j, own = self.first, self.second, np.arange(len(diagonal))
+        rows = np.concatenate([i, i, j, j])
+        entries = np.concatenate([by_first, by_second, -by_first, -by_second]) * self.free[rows]
+        return csr_array((np.r_[entries, diagonal], (np.r_[rows, own], np.r_[i, j, i, j, own])))
+
+    def jacobian(self, head: Host, capacity: Host) -> Any:
+        """Of each free cell's loss to storage and neighbours. Other rows are the identity's."""
+        thickness, fall = self._faces(head)
+        parts = (self.conductance * (fall / 2 + sign * thickness) for sign in (1, -1))
+        return self._on_faces(next(parts), next(parts), np.where(self.free, capacity, 1.0))
+
+    def by_log_conductivity(self, head: Host) -> Any:
+        """Return the derivative of `gain`."""
+        flow = -self.conductance * np.prod(self._faces(head), axis=0)
+        return self._on_faces(flow * self._share, flow * (1 - self._share), 0.0 * head)
+
     def solve(self, head: Host, previous: Host, capacity: Host, source: Host) -> Host:
         """Solve ``capacity (h - previous) = gain(h) + area source`` by Newton's method."""
-        from scipy.sparse import coo_array, diags_array
         from scipy.sparse.linalg import spsolve
 
-        head, free, i, j = head.copy(), self.free, self.first, self.second
+        head, free = head.copy(), self.free
         for _ in range(100):
-            thickness, fall = self._faces(head)
-            by_first, by_second = (
-                self.conductance * (fall / 2 + thickness),
-                self.conductance * (fall / 2 - thickness),
-            )
-            entries = np.concatenate([by_first, by_second, -by_first, -by_second])
-            jacobian = coo_array((entries, (np.r_[i, i, j, j], np.r_[i, j, i, j]))) + diags_array(
-                capacity
-            )
+            thickness = head - self.base
             residual = self.gain(head) + self.area * source - capacity * (head - previous)
-            step = spsolve(jacobian.tocsr()[free][:, free], residual[free])
+            step = spsolve(self.jacobian(head, capacity), residual * free, "MMD_AT_PLUS_A")[free]
             change = step / (head - self.base)[free]
             # No step may take more than half of a cell's water.
             head[free] += step / max(1.0, -2 * change.min())
@@ -93,21 +109,26 @@ class _Flow:
                 return head
             if not (head - self.base).min() > 1e-9 * thickness.max():
                 break
-        raise ValueError(
+        raise DryError(
             "The aquifer runs dry: it cannot supply this pumping. Check the sign and the units of "
             "the sources, and the base."
         )
 
 
-def _fixed_nodes(fixed: Any, grid: Grid) -> Host:
-    given = np.atleast_1d(to_numpy(fixed))
+def fixed_nodes(fixed: Any, grid: Grid, inside: Host | None = None) -> Host:
+    """An edge is every node of the aquifer that has no neighbour on that side."""
+    given, inside = (
+        np.atleast_1d(to_numpy(fixed)),
+        np.ones(grid.shape, bool) if inside is None else inside,
+    )
     if given.dtype == bool:
-        mask = on_grid("fixed", given, grid.shape) > 0
+        mask = (on_grid("fixed", given, grid.shape) > 0) & inside
     else:
         mask = np.zeros(grid.shape, bool)
         for edge in given.tolist():
-            mask[_EDGES[_checks.choice("a fixed edge", edge, _EDGES)]] = True
-    if mask.all():
+            shift = _EDGES[_checks.choice("a fixed edge", edge, _EDGES)]
+            mask |= inside & ~np.roll(np.pad(inside, 1), shift, (0, 1))[1:-1, 1:-1]
+    if mask[inside].all():
         raise ValueError("Every node is fixed, so there is nothing to solve")
     return mask
 
@@ -162,13 +183,13 @@ def simulate(
         raise ValueError(
             "Conductivity must be positive and porosity in (0, 1]; replace flagged nodes first"
         )
-    floor, mask = on_grid("base", base, shape), _fixed_nodes(fixed, grid)
+    floor, mask = on_grid("base", base, shape), fixed_nodes(fixed, grid)
     timed = (1 if days is None else len(days), *shape)
     recharge = on_grid("sources", sources, timed).reshape(timed[0], -1)
     edge = on_grid("boundary", initial if boundary is None else boundary, timed)
     given = np.where(mask, edge, on_grid("initial", initial, shape))
     check_saturated(given - floor)
-    flow, given = _Flow(grid, k, floor, mask), given.reshape(timed[0], -1)
+    flow, given = Flow(grid, k, floor, mask), given.reshape(timed[0], -1)
     free, volume = flow.free, flow.area * flow.free
     deliver = place("cpu", conductivity, porosity, initial, sources).deliver
 
