@@ -23,6 +23,8 @@ class Flag(enum.IntFlag):
     """K is not positive."""
     POROSITY = 4
     """The porosity is outside (0, 1)."""
+    UNCONSTRAINED = 8
+    """The data say too little of K here, so its value is mostly the prior's."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,7 +39,7 @@ class Identification:
     flags : array of uint8
         A sum of `Flag` values; 0 where nothing is wrong.
     conductivity_quantiles, porosity_quantiles : array or None
-        ``(n_quantiles, nx, ny)``, over the ensemble of perturbed heads if there was one.
+        ``(n_quantiles, nx, ny)``, if there was a `head_error`.
     """
 
     conductivity: Array
@@ -55,6 +57,17 @@ class Identification:
 
     def __repr__(self) -> str:
         return f"Identification(shape={self.flags.shape}, valid nodes={to_numpy(self.valid).sum()})"
+
+
+def constrained(variance: Host, prior: Host) -> Host:
+    """Tell where the data halve the variance of ln K, and hold K within a factor of 2 at 80%."""
+    return (variance < prior / 2) & (1.28**2 * variance < np.log(2) ** 2)
+
+
+def quantile_maps(mean: Host, variance: Host, chances: Host) -> Host:
+    from scipy.special import ndtri
+
+    return mean + ndtri(chances)[:, None] * np.sqrt(variance)
 
 
 def usable_nodes(grid: Grid, solution: Solution, max_condition: float) -> tuple[Host, Host]:
@@ -92,7 +105,7 @@ def assemble(
         )
         wrong = ~xp.isfinite(k[0] + n[0]), k[0] <= 0, (n[0] <= 0) | (n[0] >= 1)
         flags: Array = sum(
-            mask.astype(np.uint8) * int(flag) for mask, flag in zip(wrong, Flag, strict=True)
+            mask.astype(np.uint8) * int(flag) for mask, flag in zip(wrong, Flag, strict=False)
         )
         # CuPy's quantile reads past a row at 1, and takes NaN for a large number.
         ensembles = () if quantiles is None else (to_numpy(k[1:]), to_numpy(n[1:]))
