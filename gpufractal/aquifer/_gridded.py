@@ -9,7 +9,7 @@ from gpufractal._errors import warn
 from gpufractal.aquifer._inputs import check_anchor, check_grid, check_saturated, on_grid
 from gpufractal.aquifer._nodes import Conditions, Solution, conditions, solve_nodes
 from gpufractal.aquifer._result import Identification, assemble, usable_nodes
-from gpufractal.backend import Array, Backend, place, to_numpy
+from gpufractal.backend import Array, Backend, Host, place, to_numpy
 from gpufractal.inputs.arrays import finite_array
 from gpufractal.inputs.grid import Grid
 from gpufractal.inputs.rasters import reads_labels
@@ -149,11 +149,17 @@ def suggest_anchor(
     backend = place(device, heads, head_rates, sources).backend
     with backend.activate():
         solution = _solve(backend, grid, heads, head_rates, sources, base)
-        condition, usable = usable_nodes(grid, solution, max_condition)
-        size = np.hypot(*to_numpy(solution.a[:2]))
+        return best_anchor(grid, solution, max_condition, np.zeros(grid.size, bool))
+
+
+def best_anchor(
+    grid: Grid, solution: Solution, max_condition: float, remote: Host
+) -> tuple[int, int]:
+    condition, usable = usable_nodes(grid, solution, max_condition)
+    size = np.hypot(*to_numpy(solution.a[:2]))
     edge = np.pad(np.zeros(np.subtract(grid.shape, 2), bool), 1, constant_values=True).ravel()
     poor = condition > np.median(condition[usable])
-    i, j = np.unravel_index(np.lexsort((size, poor, edge, ~usable))[0], grid.shape)
+    i, j = np.unravel_index(np.lexsort((size, poor, remote, edge, ~usable))[0], grid.shape)
     return int(i), int(j)
 
 

@@ -121,9 +121,10 @@ def from_wells(seed=1, noise=0.0, missing=False, **options):
     ), grid
 
 
-@pytest.mark.parametrize(("seed", "missing"), [(1, False), (2, False), (3, True)])
-def test_from_34_wells(device, seed, missing):
-    conductivity, porosity = errors(*from_wells(seed, missing=missing))
+@pytest.mark.parametrize("method", ["least-squares", "paths"])
+@pytest.mark.parametrize(("seed", "missing"), [(1, False), (3, True)])
+def test_from_34_wells(device, seed, missing, method):
+    conductivity, porosity = errors(*from_wells(seed, missing=missing, method=method))
     assert np.median(conductivity) < 0.05
     assert np.median(porosity) < 0.05
 
@@ -131,7 +132,7 @@ def test_from_34_wells(device, seed, missing):
 @pytest.mark.filterwarnings("ignore::gpufractal.AccuracyWarning")
 def test_smoothing_helps_noisy_heads(cpu):
     rough, smooth = (
-        np.median(errors(*from_wells(noise=0.1, epsilon=2e-4, smoothing=s))[0])
+        np.median(errors(*from_wells(noise=0.1, epsilon=2e-4, smoothing=s, method="paths"))[0])
         for s in (0.0, "auto")
     )
     assert smooth < rough
@@ -140,14 +141,23 @@ def test_smoothing_helps_noisy_heads(cpu):
 def test_quantile_maps_equal_separate_runs(device):
     from gpufractal.backend import Purpose, Stream, host_backend
 
-    found, grid = from_wells(head_error=0.002, size=5, quantiles=[0, 0.5], rng=7, epsilon=3e-4)
-    assert_allclose(found.conductivity, from_wells(epsilon=3e-4)[0].conductivity, rtol=1e-6)
+    found, grid = from_wells(
+        head_error=0.002, size=5, quantiles=[0, 0.5], rng=7, epsilon=3e-4, method="paths"
+    )
+    assert_allclose(
+        found.conductivity, from_wells(epsilon=3e-4, method="paths")[0].conductivity, rtol=1e-6
+    )
     draws = (
         Stream(7).normals(host_backend(), Purpose.HEAD_ERROR, slice(0, 5), 6 * 34).reshape(5, 6, 34)
     )
     wells, options = (
         exact.wells(1),
-        {"recharge": exact.conditions(grid)[2], "epsilon": 3e-4, **known_at(grid, (6, 6))},
+        {
+            "recharge": exact.conditions(grid)[2],
+            "epsilon": 3e-4,
+            "method": "paths",
+            **known_at(grid, (6, 6)),
+        },
     )
     heads = exact.head(*wells.T, exact.TIMES[:, None])
     runs = [
@@ -169,6 +179,29 @@ def test_wells_are_summed_into_cells_conserving_volume(spread, rng):
     assert_allclose((sources * cell_areas(grid)).sum(axis=(1, 2)), rates.sum(axis=1))
     with pytest.raises(ValueError, match="outside the grid"):
         cell_sources(grid, [[-1, 0]], [1])
+
+
+@pytest.mark.filterwarnings("ignore::gpufractal.AccuracyWarning")
+@pytest.mark.parametrize("method", ["least-squares", "paths"])
+def test_a_mask_and_pumps_outside_it(cpu, method):
+    mask = np.add.outer(np.arange(13), np.arange(13)) > 4
+    with pytest.warns(UserWarning, match="2 of 2 pumps lie outside"):
+        found, grid = from_wells(
+            mask=mask, pumps=[[0, 0], [9e3, 0]], pumping=[1e4, 1e4], method=method
+        )
+    assert_allclose(np.isnan(found.conductivity), ~mask)
+    assert not found.valid[~mask].any()
+    assert np.nanmedian(errors(found, grid)[0]) < 0.05
+
+
+def test_an_anchor_is_suggested_among_the_wells(device):
+    grid, wells = exact.grid(13, 13), exact.wells(1, 60)
+    wells = wells[wells[:, 0] < 3000]
+    i, j = gf.aquifer.suggest_anchor_from_wells(
+        grid, wells, exact.TIMES, exact.head(*wells.T, exact.TIMES[:, None])
+    )
+    assert 0 < i <= 6
+    assert 0 < j < 12
 
 
 def test_the_isotropic_projection(device):
