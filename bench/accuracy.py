@@ -14,6 +14,7 @@ import numpy as np
 import gpufractal as gf
 from bench.harness import Race, measure
 from tests.aquifer import manufactured as exact
+from tests.aquifer import realistic
 from tests.conftest import REFERENCE_DATA
 from tests.hurst import departures as spoiled
 
@@ -238,31 +239,84 @@ def soft() -> Rows:
 
 
 def aquifer() -> Rows:
-    yield ["Noise in the heads", "Smoothing", "Median error in K", "in porosity"]
-    grid = exact.grid(13, 13)
-    truth, sources = np.array(exact.truth(grid)), exact.conditions(grid)[2]
-    for noise, smoothing in ((0, 0), (0.01, 0), (0.01, "auto"), (0.1, 0), (0.1, "auto")):
-        errors = []
-        for seed in range(10):
-            wells = exact.wells(seed)
-            heads = exact.head(*wells.T, exact.TIMES[:, None]) + np.random.default_rng(seed).normal(
-                0, noise, (6, 34)
+    yield [
+        "Correlation; sd of ln K; wells, dates",
+        "One measured K",
+        "Paths",
+        "Least squares",
+        "`calibrate`",
+        "Forecast, m: uniform",
+        "calibrated",
+        "In the 90% band",
+    ]
+    grid = realistic.grid()
+    for correlation, deviation, *record in (
+        ("gaussian", 0.5, 34, 4),
+        ("gaussian", 1, 34, 4),
+        ("gaussian", 1, 150, 12),
+        ("matern", 1, 34, 4),
+        ("exponential", 0.5, 34, 4),
+    ):
+        rows = []
+        for truth in (realistic.aquifer(seed, deviation, correlation) for seed in range(5)):
+            true = truth.log_conductivity(grid)
+            paths, whole = (
+                realistic.identified(truth, grid, *record, method=m, smoothing="auto", spread=500)
+                for m in ("paths", "least-squares")
             )
-            options = {"anchor": (6, 6), "conductivity": truth[0, 6, 6], "smoothing": smoothing}
-            found = gf.aquifer.identify_from_wells(
-                grid, wells, exact.TIMES, heads, recharge=sources, **options
+            errors = (
+                true[12, 12] - true,
+                (np.log(paths.conductivity) - true)[paths.valid],
+                np.log(whole.conductivity) - true,
             )
-            errors.append(np.abs([found.conductivity, found.porosity] / truth - 1))
+            uniform, found = (
+                realistic.scores(truth, grid, realistic.calibrated(truth, grid, *record, **options))
+                for options in ({"modes": 0}, {})
+            )
+            rows.append([*map(realistic.rms, errors), found[0], uniform[1], *found[1:]])
+        *errors, covered = np.nanmedian(rows, axis=0)
         yield [
-            f"{100 * noise:g} cm",
-            smoothing or "none",
-            *(f"{x:.2%}" for x in np.median(errors, axis=(0, 2, 3))),
+            f"{correlation}; {deviation}; {record[0]}, {record[1]}",
+            *(f"{x:.2f}" for x in errors),
+            f"{covered:.0%}",
         ]
+
+
+def smooth_aquifer() -> Rows:
+    yield ["Noise in the heads", "Median error in K: least squares", "paths"]
+    grid = exact.grid(13, 13)
+    truth, sources = exact.truth(grid)[0], exact.conditions(grid)[2]
+    options = {
+        "anchor": (6, 6),
+        "conductivity": truth[6, 6],
+        "recharge": sources,
+        "smoothing": "auto",
+    }
+    for noise in (0, 0.01, 0.1):
+        errors = []
+        for seed in range(5):
+            wells, spoilt = exact.wells(seed), np.random.default_rng(seed).normal(0, noise, (6, 34))
+            record = grid, wells, exact.TIMES, exact.head(*wells.T, exact.TIMES[:, None]) + spoilt
+            found = (
+                gf.aquifer.identify_from_wells(*record, method=m, **options)
+                for m in ("least-squares", "paths")
+            )
+            errors.append([np.abs(x.conductivity / truth - 1) for x in found])
+        yield [f"{100 * noise:g} cm", *(f"{x:.1%}" for x in np.median(errors, axis=(0, 2, 3)))]
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    for build in (hurst, departures, surveys, generators, multifractal, soft, aquifer):
+    for build in (
+        hurst,
+        departures,
+        surveys,
+        generators,
+        multifractal,
+        soft,
+        aquifer,
+        smooth_aquifer,
+    ):
         if build.__name__ in sys.argv[1:] or not sys.argv[1:]:
             header, *rows = build()
             for row in (header, ["---"] * len(header), *rows):

@@ -1,74 +1,36 @@
-"""Identify a synthetic aquifer from 34 wells, 4 dates and 222 pumps, and predict a later date.
+"""Calibrate a rough aquifer from 34 noisy wells, 4 dates and 222 pumps, and forecast its heads.
 
-Run it with `python examples/aquifer.py`; it writes aquifer.png.
+The truth comes from another solver, on a finer grid. Run it from a clone with
+`python examples/aquifer.py`; it writes aquifer.png.
 """
+
+import sys
+from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
-from scipy.stats import qmc
 
 import gpufractal as gf
 
-EDGES = ("west", "east", "south", "north")
-grid = gf.Grid((13, 13), spacing=500.0)  # metres; times are in days
-x, y = grid.points.T.reshape(2, 13, 13)
-conductivity = 10 * np.exp(0.4 * np.sin(x / 1800) * np.cos(y / 2200))
-porosity = 0.15 + 0.04 * np.cos(x / 2500 + y / 3000)
+sys.path.insert(0, str(Path(__file__).parents[1]))
+from tests.aquifer import realistic
 
-# The regional flow turns slowly, the recharge raises and lowers it, and the pumping grows.
-times = np.linspace(0, 720, 49)
-t = times[:, None, None] / 720
-regional = (
-    100 + 6 * t - 12 * t**2 + 0.004 * ((x - 3000) * np.cos(2 * t) + (y - 3000) * np.sin(2 * t))
-)
-recharge = porosity * np.gradient(regional, times, axis=0, edge_order=2)
-pumps = 6000 * qmc.Halton(2, seed=1).random(222)
-pumping = np.random.default_rng(1).uniform(20, 60, 222) * (1 + 2 * t[:, 0])
-sources = recharge - gf.aquifer.cell_sources(grid, pumps, pumping, spread=600)
-options = {"fixed": EDGES, "boundary": regional}
-truth = gf.aquifer.simulate(grid, conductivity, porosity, regional[0], times, sources, **options)
+truth, grid = realistic.aquifer(seed=0, deviation=1.0), gf.Grid((25, 25), spacing=250.0)
+wells, times, heads = truth.record(wells=34, dates=4)  # metres and days
+options = {"head_error": 0.02, "conductivity": 10.0, **truth.stresses(), **realistic.edges(grid)}
+found = gf.aquifer.calibrate(grid, wells, times, heads, **options)
+uniform = gf.aquifer.calibrate(grid, wells, times, heads, modes=0, **options)
 
-dates = [16, 22, 29, 36]
-wells = 6000 * qmc.Halton(2, seed=2).random(34)
-heads = gf.RBFInterpolator(grid.points, truth.heads[dates].reshape(4, -1).T, kernel="quintic")
-found = gf.aquifer.identify_from_wells(
-    grid,
-    wells,
-    times[dates],
-    heads(wells).T,
-    recharge=recharge[dates],
-    pumps=pumps,
-    pumping=pumping[dates],
-    spread=600,
-    anchor=(6, 6),
-    conductivity=conductivity[6, 6],
-)
+true, later = truth.log_conductivity(grid), [realistic.FORECAST]
+for name, fit in (("calibrated", found), ("best uniform aquifer", uniform)):
+    error = realistic.rms(np.log(fit.conductivity) - true)
+    forecast = realistic.rms(fit.predict(later)[0] - truth.forecast(grid))
+    print(f"{name}: r.m.s. error {error:.2f} in ln K, and {forecast:.2f} m in heads 304 days on")
+print(found.validate())
 
-# Validate: run on from the last date with the estimates, and compare half a year later.
-k, n = (
-    np.where(found.valid, z, np.median(z[found.valid]))
-    for z in (found.conductivity, found.porosity)
-)
-later = slice(dates[-1], None)
-options = {"fixed": EDGES, "boundary": regional[later]}
-run = gf.aquifer.simulate(
-    grid, k, n, truth.heads[dates[-1]], times[later], sources[later], **options
-)
-print(f"median error in K {np.median(np.abs(k / conductivity - 1)):.1%}")
-print(f"median error in porosity {np.median(np.abs(n / porosity - 1)):.1%}")
-print(
-    "r.m.s. error of the predicted heads "
-    f"{np.sqrt(np.mean((run.heads - truth.heads[later])[-1] ** 2)):.3f} m"
-)
-
-figure, axes = plt.subplots(2, 3, figsize=(13, 7), layout="constrained")
-pairs = {
-    "K (m/day)": (conductivity, np.where(found.valid, k, np.nan)),
-    "porosity": (porosity, np.where(found.valid, n, np.nan)),
-    "later head (m)": (truth.heads[-1], run.heads[-1]),
-}
-for column, (name, (true, estimate)) in zip(axes.T, pairs.items(), strict=True):
-    colours = {"vmin": true.min(), "vmax": true.max()}
-    gf.plot.field(grid, true, label=f"True {name}", ax=column[0], **colours)
-    gf.plot.field(grid, estimate, points=wells, label=f"Estimated {name}", ax=column[1], **colours)
+figure, axes = plt.subplots(1, 3, figsize=(13, 3.8), layout="constrained")
+colours = {"norm": "log", "vmin": np.exp(true.min()), "vmax": np.exp(true.max())}
+gf.plot.field(grid, np.exp(true), label="True K (m/day)", ax=axes[0], **colours)
+gf.plot.field(grid, found.conductivity, points=wells, label="Calibrated K", ax=axes[1], **colours)
+gf.plot.flow_lines(grid, found.predict(later)[0], found.conductivity, ax=axes[2])
 figure.savefig("aquifer.png", dpi=150)

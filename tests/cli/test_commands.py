@@ -242,6 +242,43 @@ def test_aquifer(run, device):
     assert drawn("k.png")
 
 
+def test_aquifer_calibrates_and_validates(run, cpu):
+    from tests.aquifer import realistic
+
+    truth = realistic.aquifer(4, 1.0)
+    (wells, times, heads), given = truth.record(), truth.stresses()
+    for name, column, places, when, values in (
+        ("heads", "head", wells, times, heads),
+        (
+            "pumps",
+            "rate",
+            np.vstack([truth.pumps[1:], [4e4, 0]]),
+            given["stress_times"],
+            np.roll(given["pumping"], -1, 1),
+        ),
+    ):
+        rows = np.column_stack(
+            [np.tile(places, (len(when), 1)), when.repeat(len(places)), values.ravel()]
+        )
+        pd.DataFrame(rows, columns=["x", "y", "date", column]).to_csv(f"{name}.csv", index=False)
+    pd.DataFrame({"x": [0, 6000, 6000, 0], "y": [0, 0, 6000, 6000]}).to_csv("area.csv", index=False)
+    wide, maps = gf.Grid((9, 9), spacing=1000, origin=-1000), ""
+    for day in range(0, 800, 73):
+        gf.io.grid_dataset(wide, {"r": np.full((9, 9), realistic.recharge(day))}).to_netcdf(
+            f"r{day}.nc"
+        )
+        maps += f" --recharge-map {day}=r{day}.nc"
+    line = f"aquifer heads.csv --pumping pumps.csv --mask area.csv --conductivity 10 --json{maps}"
+    report, notes = run(f"{line} --cells 16 --fixed west --fixed east --out k.nc --plot k.png")
+    assert report["validation_rmse"] < 0.7 * report["uniform_aquifer_rmse"]
+    assert "pumps lie outside" in notes
+    assert "conductivity_05" in xarray.load_dataset("k.nc")
+    report, notes = run(f"{line} --anchor 3000 3000 --method paths")
+    better = report["validation_rmse"] < 0.9 * report["uniform_aquifer_rmse"]
+    assert better != ("no better than a uniform" in notes)
+    assert len(report["suggested_anchor"]) == 2
+
+
 def test_doctor_with_a_gpu(run, gpu):
     report, _ = run("doctor --quick --json")
     assert report["devices"][1].startswith(gpu)
