@@ -72,7 +72,8 @@ def parameters_of(optimum: Optimum, ndim: int) -> tuple[dict[str, float], dict[s
     units = np.sqrt(np.diag(optimum.information)) + 1e-150
     scaled = optimum.information / np.outer(units, units) + 1e-12 * np.eye(len(point))
     jacobian = jacobian / units[:, None]
-    variances = (jacobian * np.linalg.solve(scaled, jacobian)).sum(axis=0)
+    with np.errstate(over="ignore"):  # a parameter with no information has an infinite error
+        variances = (jacobian * np.linalg.solve(scaled, jacobian)).sum(axis=0)
     stderr = dict(zip(values, np.sqrt(np.abs(variances)).tolist(), strict=True))
     if isinstance(space.model(point), Power) and "exponent" in values:
         hurst, error = values["exponent"] / 2, stderr["exponent"] / 2

@@ -98,10 +98,16 @@ class Fields:
         if self.ndim > self._array.ndim or not self._array.size:
             raise ValueError(f"{name} has shape {self._array.shape}, which holds no {ndim}-D field")
         self.shape: tuple[int, ...] = self._array.shape[-ndim:]
+        self.count = self._array.size // math.prod(self.shape)
         self.where = place(device, fields)
 
-    def total(self, reduce: Callable[[Any, Array], Array], *, flux: bool = False) -> Host:
-        """Add up `reduce(xp, tile)` over tiles of realisations, which a flux keeps from 0 up."""
+    def total(
+        self, reduce: Callable[[Any, Array], Array], *, flux: bool = False, groups: int = 0
+    ) -> Host:
+        """Add up `reduce(xp, tile)` over tiles of realisations, which a flux keeps from 0 up.
+
+        With `groups` it has a row for each realisation, and these are dealt into so many sums.
+        """
         backend = self.where.backend
         with on_device_of(self._array):
             fields = self._array.reshape(-1, *self.shape)
@@ -115,7 +121,11 @@ class Fields:
                     f"A flux cannot be negative, and {self._name} reaches {float(tile.min()):g}. "
                     "For a field that is not a flux, use structure functions or conservative=False."
                 )
-            return to_numpy(reduce(backend.xp, tile))
+            sums = to_numpy(reduce(backend.xp, tile))
+            if not groups:
+                return sums
+            dealt = np.arange(groups)[:, None] == np.arange(rows.start, rows.stop) % groups
+            return np.tensordot(dealt, sums, 1)
 
         with backend.activate():
             return np.sum(
