@@ -5,7 +5,16 @@ from collections.abc import Sequence
 
 import typer
 
-from gpufractal.cli import _aquifer, _ensembles, _hurst, _inspect, _maps, _multifractal, _system
+from gpufractal.cli import (
+    _aquifer,
+    _ensembles,
+    _hurst,
+    _inspect,
+    _maps,
+    _multifractal,
+    _simulation,
+    _system,
+)
 from gpufractal.cli._command import expanded, tell
 
 app = typer.Typer(
@@ -21,10 +30,11 @@ for _command in (
     _inspect.inspect,
     _hurst.hurst,
     _multifractal.multifractal,
+    _multifractal.upscale,
     _maps.variogram,
     _maps.krige,
     _maps.rbf,
-    _maps.simulate,
+    _simulation.simulate,
     _aquifer.aquifer,
     _system.doctor,
 ):
