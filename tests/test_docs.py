@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pytest
 
 from scripts import reference
@@ -81,9 +82,10 @@ def test_water_table_example():
 def test_soil_carbon_example():
     names = example("soil_carbon")
     error_of_the_mean = names["cores"].std() / names["cores"].mean() / len(names["cores"]) ** 0.5
-    assert names["total"] == pytest.approx(names["true_total"], rel=3 * error_of_the_mean)
+    assert names["found"].total == pytest.approx(names["true_total"], rel=3 * error_of_the_mean)
 
 
 def test_aquifer_example():
     names = example("aquifer")
-    assert (abs(names["k"] / names["conductivity"] - 1) < 0.05).mean() > 0.5
+    found, uniform = (np.log(names[k].conductivity) - names["true"] for k in ("found", "uniform"))
+    assert np.mean(found**2) < 0.5 * np.mean(uniform**2)

@@ -111,3 +111,24 @@ def test_tick_labels_stay_apart(cpu, rng, n):
         gf.plot.variogram(gf.empirical_variogram(1e4 * points[:500], x[:500])),
     ):
         assert not list(overlapping(np.ravel(axes)[0].figure))
+
+
+def test_the_figures_of_the_papers(device):
+    x, z = np.arange(300.0), gf.fbm(300, 0.75, size=6, rng=1).T
+    fit = gf.fit_power_law(gf.empirical_variogram(x, z, max_lag=15))
+    assert gf.plot.campaigns(fit).lines[0].get_ydata().tolist() == fit.scales.tolist()
+    assert len(gf.plot.collapse(fit).lines[0].get_xdata()) == fit.collapsed_lags.size
+    scaling = gf.multifractal.structure_functions(z.T, orders=[1, 2])
+    assert gf.plot.moments(scaling).lines[2].get_ydata().tolist() == scaling.moments[:, 1].tolist()
+    results = gf.run_experiment(
+        lengths=[64, 128], hursts=[0.3, 0.7], size=30, methods=["whittle"], rng=1
+    )
+    drawn = [bars.lines[0].get_ydata() for bars in gf.plot.estimates(results)[1].containers]
+    assert np.abs(np.array(drawn, float) - [[0.3], [0.7]]).max() < 0.06
+    grid = gf.Grid((9, 7))
+    lines = gf.plot.flow_lines(grid, grid.points[:, 0].reshape(9, 7), np.ones((9, 7))).collections[
+        0
+    ]
+    steps = np.concatenate([np.diff(segment, axis=0) for segment in lines.get_segments()])
+    assert (steps[:, 0] <= 0).all()
+    assert not steps[:, 1].any()

@@ -11,6 +11,7 @@ from gpufractal.multifractal import Fluctuations, Scaling, Universal
 from gpufractal.plot.axes import COLOURS, finish, panels
 from gpufractal.variogram.cones import rays
 from gpufractal.variogram.empirical import EmpiricalVariogram
+from gpufractal.variogram.power_law import PowerLawFit
 
 
 def variogram(empirical: EmpiricalVariogram, model: Model | None = None, *, ax: Any = None) -> Any:
@@ -100,3 +101,46 @@ def mfdfa(found: Fluctuations, *, index: int = 0, ax: Any = None) -> Any:
     axes[2].plot(alpha[rising], f_alpha[rising], "o-", color=COLOURS[0], markersize=3)
     finish(axes[2], r"Singularity $\alpha$", r"$f(\alpha)$", legend=False)
     return axes
+
+
+def moments(scaling: Scaling, *, ax: Any = None) -> Any:
+    """Draw moments against scale on log axes, with the fitted power law of each order."""
+    (ax,), scales = panels(ax, 1, 1, (4.8, 3.6)), to_numpy(scaling.scales)
+    values, orders = to_numpy(scaling.moments), to_numpy(scaling.orders)
+    shown = np.unique(np.linspace(0, len(orders) - 1, len(COLOURS)).round().astype(int))
+    for k, colour in zip(shown, COLOURS, strict=False):
+        line = np.polyval(np.polyfit(np.log(scales), np.log(values[:, k]), 1), np.log(scales))
+        ax.loglog(
+            scales, values[:, k], "o", color=colour, markersize=3.5, label=f"$q$ = {orders[k]:g}"
+        )
+        ax.loglog(scales, np.exp(line), color=colour, linewidth=0.8)
+    return finish(ax, "Scale", "Moment")
+
+
+def campaigns(fit: PowerLawFit, times: Any = None, *, ax: Any = None) -> Any:
+    """Draw the scale of each campaign's variogram against time."""
+    (ax,), scales = panels(ax, 1, 1, (6.0, 3.0)), np.atleast_1d(to_numpy(fit.scales))
+    when = np.arange(len(scales)) if times is None else to_numpy(times)
+    if when.shape != scales.shape:
+        raise ValueError(f"times must list the {len(scales)} campaigns, got shape {when.shape}")
+    ax.plot(when, scales, "o-", color=COLOURS[0], markersize=3, linewidth=0.8)
+    ax.set_ylim(0, None)
+    return finish(
+        ax, "Campaign" if times is None else "Time", "Scale of the variogram", legend=False
+    )
+
+
+def collapse(fit: PowerLawFit, *, ax: Any = None) -> Any:
+    """Draw every campaign's variogram in its own units of length and variance, on one line."""
+    (ax,), lags = panels(ax, 1, 1, (4.4, 3.5)), to_numpy(fit.collapsed_lags).ravel()
+    ax.loglog(
+        lags,
+        to_numpy(fit.collapsed_semivariance).ravel(),
+        ".",
+        color=COLOURS[0],
+        markersize=3,
+        alpha=0.4,
+    )
+    ends = np.array([np.nanmin(lags), np.nanmax(lags)])
+    ax.loglog(ends, ends**fit.exponent, color=COLOURS[1], label=rf"$\beta$ = {fit.exponent:.2f}")
+    return finish(ax, r"$h / \lambda$", r"$\gamma / \sigma^2$")

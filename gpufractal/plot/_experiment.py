@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from gpufractal import _checks
 from gpufractal.plot._hurst import KINDS
 from gpufractal.plot.axes import COLOURS, finish, panels
 
@@ -89,4 +90,37 @@ def bias(results: "xarray.Dataset", *, ax: Any = None) -> Any:
         else:
             panel.set_yscale("log")
             finish(panel, "Length of the series", "RMSE of $H$" * first, legend=first)
+    return axes
+
+
+def estimates(results: "xarray.Dataset", *, method: str | None = None, ax: Any = None) -> Any:
+    """Draw the mean estimate against length for each true H, on one axes for each kind.
+
+    Bars span a standard deviation to each side. By default it shows the first method.
+    """
+    if "departure" in results.dims:
+        raise ValueError("An experiment with departures has no such figure; use gf.plot.bias")
+    methods, kinds = results["method"].values.tolist(), results["kind"].values.tolist()
+    method = _checks.choice("method", method or methods[0], methods)
+    axes, own = (
+        panels(ax, 1, len(kinds), (4.4, 3.6), sharey=True),
+        results.sel({"method": method}).isel(generator=0, band=0),
+    )
+    for panel, kind in zip(axes, kinds, strict=True):
+        for k, true in enumerate(own["hurst"].values):
+            line, colour = own.sel(kind=kind, hurst=true), COLOURS[k % len(COLOURS)]
+            spread = np.sqrt(np.maximum(line["rmse"] ** 2 - line["bias"] ** 2, 0))
+            panel.axhline(true, color=colour, linewidth=0.6, linestyle=":")
+            panel.errorbar(
+                line["length"],
+                true + line["bias"],
+                spread,
+                fmt="o-",
+                color=colour,
+                markersize=3,
+                capsize=2,
+            )
+        panel.set_xscale("log", base=2)
+        panel.set_title(f"Fractional {KINDS[kind]}: {method}", fontsize="medium")
+        finish(panel, "Length of the series", "Estimated $H$" * (kind == kinds[0]), legend=False)
     return axes

@@ -71,6 +71,25 @@ def field(
 
 
 @reads_labels(last=True)
+def flow_lines(
+    grid: Grid, heads: Any, conductivity: Any = None, *, points: Any = None, ax: Any = None
+) -> Any:
+    """Draw heads with the lines of flow down them. With `conductivity`, width shows the flux."""
+    ax, levels = (
+        field(grid, heads, points=points, label="Head", ax=ax, cmap="Blues"),
+        to_numpy(heads),
+    )
+    u, v = (np.ma.masked_invalid(-slope.T) for slope in np.gradient(levels, *grid.spacing))
+    width: Any = 0.7
+    if conductivity is not None:
+        flux = np.ma.masked_invalid(np.hypot(u, v) * to_numpy(conductivity).T)
+        width = (0.2 + 1.8 * np.sqrt(flux / flux.max())).filled(0.0)
+    ax.autoscale(False)
+    ax.streamplot(*grid.axes, u, v, color="0.15", linewidth=width, density=0.8, arrowsize=0.7)
+    return ax
+
+
+@reads_labels(last=True)
 def kriged(
     grid: Grid,
     prediction: Any,
