@@ -31,6 +31,7 @@ class _Entry:
 
 
 _entries: dict[Hashable, _Entry] = {}
+_held = [0]  # bytes, or more
 _lock = threading.Lock()
 
 
@@ -41,12 +42,16 @@ def _size(value: Any) -> int:
 
 
 def _evict() -> None:
-    held = sum(entry.size for entry in _entries.values())
-    while held > _CAPACITY:
-        gone = _entries.pop(min(_entries, key=lambda key: _entries[key].credit))
-        held -= gone.size
-        for entry in _entries.values():
-            entry.credit -= gone.credit
+    """Make a tenth of the room at once, so that few calls pay for the sort."""
+    held, level = sum(entry.size for entry in _entries.values()), 0.0
+    for key in sorted(_entries, key=lambda key: _entries[key].credit) * (held > _CAPACITY):
+        if held <= 0.9 * _CAPACITY:
+            break
+        gone = _entries.pop(key)
+        held, level = held - gone.size, gone.credit
+    _held[0] = held
+    for entry in _entries.values():
+        entry.credit -= level
 
 
 def cached_table(build: Callable[P, T]) -> Callable[P, T]:
@@ -66,7 +71,9 @@ def cached_table(build: Callable[P, T]) -> Callable[P, T]:
         if size <= _CAPACITY:
             with _lock:
                 _entries[key] = _Entry(value, size, worth, worth)
-                _evict()
+                _held[0] += size
+                if _held[0] > _CAPACITY:
+                    _evict()
         return value
 
     return lookup

@@ -64,8 +64,7 @@ def _tests(layout: Layout, kind: str, first: int, stop: int, exact: bool) -> _Te
     independent = left**2 @ widths + 1e-12
     crowding = np.maximum(table.crowding, 1)[:, None]
     variance = independent * (2 * correlations.sum() - correlations[0]) * crowding
-    for node, leakage in enumerate(table.leakage[..., :_LEAKY_BINS].swapaxes(0, 1)):
-        variance[node] += leakage_variance(table.edges, layout.n, leakage, left[node] * widths)
+    variance += leakage_variance(table, layout.n, left * widths, _LEAKY_BINS)
     skew = 2 * ((left * left * left) @ widths) * np.sqrt(variance) / independent**2
     form, upward = 4 / np.maximum(skew**2, 1e-4), skew > 0
     high_chance = np.where(np.arange(len(shapes)) == 0, _CHANCE_OF_MEMORY, _CHANCE)
@@ -79,7 +78,7 @@ def _tests(layout: Layout, kind: str, first: int, stop: int, exact: bool) -> _Te
     limits = np.hstack([high + low, high - low]) / 2
 
     inverse = table.inverse()
-    midway = nodes.interpolation(np.arange(nodes.COUNT - 1) + 0.5) @ np.log(table.power)
+    midway = nodes.MIDWAY @ np.log(table.power)
     ratios = np.exp(midway) * widths * (inverse[1:] + inverse[:-1])
     sag = ratios @ shapes.T * (widths.sum() / ratios.sum(axis=1))[:, None]
     return _Tests(shapes.T * widths.sum(), limits, sag)

@@ -39,6 +39,9 @@ def interpolation(positions: Host, derivative: bool = False) -> Host:
     return matrix
 
 
+SLOPES, MIDWAY = interpolation(np.arange(COUNT), True), interpolation(np.arange(COUNT - 1) + 0.5)
+
+
 def minimise(backend: Backend, stencil: Array, curves: Array) -> tuple[Array, Array]:
     """Return the position and the value of the least point of each row, given at the nodes."""
     position, value = backend.xp.empty(len(curves)), backend.xp.empty(len(curves))

@@ -1,5 +1,7 @@
 """Expected power in narrow bins of frequency, at every node of H. Built once, on the host."""
 
+import functools
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,6 +12,7 @@ from gpufractal.hurst._expect import nodes
 from gpufractal.hurst._expect.treated import binned_power
 from gpufractal.spectra import fgn, treated
 from gpufractal.spectra.layout import Layout, difference_gain
+from gpufractal.spectra.mixture import Expectation
 
 # Within a bin the frequency changes by 2% at most, which costs under 0.01% of the information.
 _RELATIVE_WIDTH, _WIDEST = 50, 32
@@ -48,7 +51,7 @@ class SpectralTable(NamedTuple):
 
     def scores(self) -> Host:
         """Return the derivative in H of log power, less its mean over the ordinates."""
-        slopes = nodes.interpolation(np.arange(nodes.COUNT), True) @ np.log(self.power)
+        slopes = nodes.SLOPES @ np.log(self.power)
         return slopes - (slopes @ self.widths / self.widths.sum())[:, None]
 
     def inverse(self) -> Host:
@@ -58,73 +61,113 @@ class SpectralTable(NamedTuple):
         return np.exp(mean - logs) * (self.widths > 0)
 
 
-def _edges(first: int, stop: int) -> Host:
+@functools.lru_cache(16)
+def _narrow_edges(first: int) -> Host:
     edges = [first]
-    while edges[-1] < min(stop, _RELATIVE_WIDTH * _WIDEST):
+    while edges[-1] < _RELATIVE_WIDTH * _WIDEST:
         edges.append(edges[-1] + max(1, edges[-1] // _RELATIVE_WIDTH))
-    narrow = [edge for edge in edges[:-1] if edge < stop]
-    return np.concatenate([narrow, np.arange(edges[-1], stop, _WIDEST), [stop]]).astype(np.int64)
+    return np.array(edges, np.int64)
+
+
+def _edges(first: int, stop: int) -> Host:
+    narrow = _narrow_edges(first)
+    return np.concatenate(
+        [narrow[:-1][narrow[:-1] < stop], np.arange(narrow[-1], stop, _WIDEST), [stop]]
+    )
+
+
+def _gauss_points(edges: Host) -> Host:
+    """Return (2, bins): the indices whose mean is a cubic's mean over each bin."""
+    widths = np.diff(edges)
+    return edges[:-1] + (widths - 1) / 2 + np.sqrt((widths**2 - 1) / 12) * [[-1], [1]]
 
 
 def _density(kind: str, hurst: float, edges: Host, segment: int) -> Host:
     """Average the spectral density over each bin, by two-point Gauss quadrature."""
-    widths = np.diff(edges)
-    middle, spread = edges[:-1] + (widths - 1) / 2, np.sqrt((widths**2 - 1) / 12)
-    frequency = np.array([middle - spread, middle + spread]) / segment
+    frequency = _gauss_points(edges) / segment
     density = fgn.spectral_density(hurst, frequency)
     return (density / difference_gain(frequency) if kind == "fbm" else density).mean(axis=0)
 
 
-def variance_of_sum(weights: Host, correlations: Host) -> float:
-    """Return the variance of sum_j weights[j] P_j / E[P_j]."""
-    total = correlations[0] * (weights @ weights)
+def variance_of_sum(weights: Host, counts: Host, correlations: Host) -> Host:
+    """Return the variance of sum_j w_j P_j / E[P_j], for rows of weights that hold over bins."""
+    total = correlations[0] * (weights**2 @ counts)
+    each = np.repeat(weights, counts, axis=1) if len(correlations) > 1 else weights
     for apart, correlation in enumerate(correlations[1:], start=1):
-        total += 2.0 * correlation * (weights[apart:] @ weights[:-apart])
-    return float(total)
+        total += 2.0 * correlation * np.einsum("ij,ij->i", each[:, apart:], each[:, :-apart])
+    return total
 
 
-def leakage_variance(edges: Host, n: int, leakage: Host, weights: Host) -> Host:
+@functools.lru_cache(2)
+def _leakage_kernels(n: int, middles: bytes) -> tuple[Host, Host]:
+    """Return the sum and the difference of 1 / sin^2 at half the sums and differences."""
+    half = np.pi / n * np.frombuffer(middles, np.int64)
+    square = np.sin(half) ** 2
+    # sin(a + b) sin(a - b) is the difference of the squares.
+    gap, cross = np.subtract.outer(square, square), np.sin(2 * half)
+    np.fill_diagonal(gap, np.inf)
+    gap = np.reciprocal(np.square(gap, out=gap), out=gap)
+    plus = np.column_stack([square, 1 - square]) @ [2 - 2 * square, 2 * square]
+    plus *= gap
+    gap *= np.outer(-cross, cross)
+    for kernel in (plus, gap):
+        np.fill_diagonal(kernel, cross**-2)
+    return plus, gap
+
+
+def leakage_variance(table: SpectralTable, n: int, weights: Host, most: int = _LEAKY_BINS) -> Host:
     """Return what the correlation of periodogram ordinates adds to `variance_of_sum`.
 
     The ends of a series leak into all its low frequencies alike, which matters at small H.
-    Each row of `weights` holds sums over bins, and `leakage` is that of one node.
+    `weights` holds sums over bins, (nodes, sums, bins).
     """
-    power, sine = leakage
-    count = len(power)
-    half = np.pi * ((edges[:count] + edges[1 : count + 1] - 1) // 2) / n
-    apart = np.sin(half[:, None] - half) + np.eye(count)
-    covariance = ((sine[:, None] - sine) / apart) ** 2
-    covariance += ((sine[:, None] + sine) / np.sin(half[:, None] + half)) ** 2
+    bins, edges = table.leakage.shape[-1], table.edges
+    middles, count = (edges[:bins] + edges[1 : bins + 1] - 1) // 2, min(bins, most)
+    power, sine = table.leakage[:, :, None, :count]
+    plus, minus = (x[:count, :count] for x in _leakage_kernels(n, middles.tobytes()))
     scaled = weights[..., :count] / (n * power)
-    return (scaled @ covariance * scaled).sum(axis=-1)
+    tilted, rows = scaled * sine, (math.prod(scaled.shape[:2]), count)
+    both = sine * (scaled.reshape(rows) @ plus).reshape(scaled.shape) + (
+        tilted.reshape(rows) @ minus
+    ).reshape(scaled.shape)
+    return 2 * (tilted * both).sum(axis=-1)
+
+
+@functools.lru_cache(1)
+def _whole(n: int, first: int, stop: int) -> Host:
+    """Return each bin's mean power as a noise and as a motion, and the sines of the lowest."""
+    edges, expect = _edges(first, stop), Expectation(n, nodes.HURSTS)
+    points, out = _gauss_points(edges), np.empty((3, nodes.COUNT, len(edges) - 1))
+    for start in range(0, out.shape[2], 1024):
+        low, high = np.split(expect(points[:, start : start + 1024].ravel()), 2, axis=2)
+        out[..., start : start + 1024] = (low + high) / 2
+    middles = ((edges[:-1] + edges[1:] - 1) // 2)[:_LEAKY_BINS]
+    out[2, :, : len(middles)] = expect(middles)[2]
+    return out
 
 
 def _plain(layout: Layout, kind: str, edges: Host, exact: bool) -> tuple[Host, Host]:
     """Return the `power` and the `leakage` of a series that was not treated."""
     widths = np.diff(edges)
-    power = np.empty((nodes.COUNT, len(widths)))
     leaky = 0 if layout.tapered else min(len(widths), _LEAKY_BINS)
-    middles = (edges[:leaky] + edges[1 : leaky + 1] - 1) // 2
-    leakage = np.ones((2, nodes.COUNT, leaky))
-    summed = 0
-    if exact:
-        summed = int(np.sum(edges[:-1] <= _EXACT_UP_TO)) if layout.tapered else len(widths)
+    power, leakage = np.empty((nodes.COUNT, len(widths))), np.zeros((2, nodes.COUNT, leaky))
+    summed = int(np.sum(edges[:-1] <= _EXACT_UP_TO)) * exact
 
     def work(span: slice, scratch: Scratch) -> None:
-        for node in range(span.start, span.stop):
-            row, hurst = power[node], nodes.HURSTS[node]
+        for row, hurst in zip(power[span], nodes.HURSTS[span], strict=True):
             row[summed:] = _density(kind, hurst, edges[summed:], layout.segment)
             if summed:
                 expected = layout.expected(kind, hurst)[: edges[summed]]
                 row[:summed] = np.add.reduceat(expected, edges[:summed]) / widths[:summed]
-            if leaky:
-                gain = difference_gain(middles / layout.n) if kind == "fbm" else 1.0
-                sine = np.fft.rfft(fgn.autocovariance(hurst, layout.n)).imag[middles]
-                leakage[:, node] = row[:leaky] * gain, sine if exact else 0.0 * sine
 
-    host_backend().run_tiles(
-        work, nodes.COUNT, layout.segment * array_bytes(covariance=2, transforms=4)
-    )
+    if exact and not layout.tapered:
+        whole = _whole(layout.n, int(edges[0]), int(edges[-1]))
+        power[:], leakage[1] = whole[int(kind == "fbm")], whole[2, :, :leaky]
+    else:
+        item_bytes = layout.segment * array_bytes(covariance=2, transforms=4)
+        host_backend().run_tiles(work, nodes.COUNT, item_bytes)
+    middles = (edges[:leaky] + edges[1 : leaky + 1] - 1) // 2
+    leakage[0] = power[:, :leaky] * (difference_gain(middles / layout.n) if kind == "fbm" else 1.0)
     return power, leakage
 
 
@@ -166,11 +209,10 @@ def spectral_table(layout: Layout, kind: str, first: int, stop: int, exact: bool
     if layout.gapped and kind in ("fgn", "fbm"):
         table = table._replace(crowding=_crowding(layout, kind, table))
 
-    correlations, stderr = layout.correlations(), []
-    for node, score in enumerate(table.scores()):
-        variance = variance_of_sum(np.repeat(score * (widths / counts), counts), correlations)
-        variance *= table.crowding[node]
-        if leakage.size:
-            variance += leakage_variance(edges, layout.n, leakage[:, node], score * widths)
-        stderr.append(np.sqrt(variance) / (score**2 @ widths))
-    return table._replace(stderr=np.array(stderr))
+    scores = table.scores()
+    variance = variance_of_sum(scores * (widths / counts), counts, layout.correlations())
+    variance = (
+        variance * table.crowding
+        + leakage_variance(table, layout.n, (scores * widths)[:, None])[:, 0]
+    )
+    return table._replace(stderr=np.sqrt(variance) / (scores**2 @ widths))

@@ -50,10 +50,7 @@ def _map(layout: Layout, kind: str, first: int, stop: int, exact: bool) -> _Map:
     # The root of sum(shares * noise * logs) = 0, expanded to second order in the noise.
     curvature, each = shares @ logs**2, shares**2 / np.maximum(widths, 1e-9)
     independent = each @ logs**2
-    leaked = [
-        leakage_variance(table.edges, layout.n, row, weights)
-        for row, weights in zip(table.leakage.swapaxes(0, 1), shares * logs, strict=True)
-    ]
+    leaked = leakage_variance(table, layout.n, (shares * logs)[:, None])[:, 0]
     # Leakage, which rules as H nears 0, is too far from normal for that expansion, and saturates.
     variance = (independent * table.crowding + np.minimum(leaked, independent / 2)) / curvature**2
     scatter = independent * table.crowding / curvature**2

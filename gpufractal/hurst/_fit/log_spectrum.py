@@ -36,12 +36,11 @@ def _slopes(layout: Layout, kind: str, first: int, stop: int) -> SlopeTable:
     weights = _weights(layout, kind, first, stop)
     binned = np.add.reduceat(weights, table.edges[:-1] - first)
     correlations = layout.correlations().copy()
-    crowded = (table.crowding - 1) * variance_of_sum(weights, correlations)
+    each = weights[None], np.ones(len(weights), int)
+    crowded = (table.crowding - 1) * variance_of_sum(*each, correlations)
     correlations[0] = polygamma(1, 1 / correlations[0])  # the variance of the log of a gamma
-    leaked = [
-        leakage_variance(table.edges, layout.n, row, binned) for row in table.leakage.swapaxes(0, 1)
-    ]
-    variance = variance_of_sum(weights, correlations) + crowded + np.array(leaked)
+    leaked = leakage_variance(table, layout.n, binned)[:, 0]
+    variance = variance_of_sum(*each, correlations) + crowded + leaked
     return slope_table(np.log(table.power) @ binned, np.sqrt(variance))
 
 
