@@ -1,4 +1,4 @@
-"""What a GPU does in one kernel, with a series in shared memory, that the CPU does in steps."""
+"""What a device may do in one kernel that can also be done in steps."""
 
 import enum
 from typing import Any, NamedTuple, Protocol
@@ -40,6 +40,9 @@ class Fused(Protocol):
     def can_draw(self, scale: Array) -> bool: ...
 
     def draw(self, draws: Draws, out: Array) -> None: ...
+
+    def screens(self, rows: int, n: int) -> bool:
+        """Tell whether `screen` would pay for a batch of this shape."""
 
     def screen(self, screening: Screening, sums: Array, summary: Array) -> tuple[Array, Array]:
         """Fit and check binned spectra.

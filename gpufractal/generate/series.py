@@ -55,7 +55,7 @@ def series_sampler(
         noise = SpectralSynthesis(backend, n, hurst, sigma, dtype)
     else:
         noise = exact = DaviesHarte(backend, n - (kind == "fbm"), hurst, sigma, dtype)
-        if backend.fused and backend.fused.can_draw(exact.scale):
+        if backend.fused.can_draw(exact.scale):
             return FusedSeries(backend.fused, exact.scale, n, kind == "fbm")
     return _Motion(backend, noise, n, dtype) if kind == "fbm" else noise
 

@@ -109,10 +109,7 @@ class _Tables:
     @cached_property
     def triage(self) -> Triage | None:
         same = getattr(self.first, "key", None) == self.screen.models[self.kinds[0]].key
-        if (
-            not (self.backend.fused and isinstance(self.first, QuasiLikelihood) and same)
-            or self.views.treated
-        ):
+        if not (isinstance(self.first, QuasiLikelihood) and same) or self.views.treated:
             return None
         roughness = _COARSE * float(np.finfo(self.dtype).eps)
         return Triage(self.screen, self.kinds, self.dtype, roughness, self.tails.limit)
@@ -243,11 +240,14 @@ class Job:
     def run(self) -> None:
         batch, out, scales = self._part.batch, self._out, self._first.scales
         with self._backend.activate():
+            worth = self._backend.fused.screens(batch.count, batch.length)
             rounded = batch.epsilon != np.finfo(batch.dtype.name).eps
-            triage = None if out.wants_curves or rounded or not batch.count else self._tables.triage
+            triage = None if out.wants_curves or rounded or not worth else self._tables.triage
             if triage and triage.fits(batch.length, batch.dtype):
                 work, size = partial(self._settle, triage), batch.length * batch.dtype.itemsize
-                left = np.concatenate(self._backend.run_tiles(work, batch.count, 2 * size + 1024))
+                left = np.concatenate(
+                    self._backend.run_tiles(work, batch.count, 2 * size + 1024, batch=4096)
+                )
                 if not left.size:
                     return
                 self._part = self._part.select(left)

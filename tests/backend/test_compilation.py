@@ -34,7 +34,7 @@ def test_every_kernel_is_listed_and_has_a_twin():
     for unit, instances in sources.KERNELS.items():
         names = set(re.findall(r"__global__ void (\w+)", sources.source(unit)))
         assert names == {instance.partition("<")[0] for instance in instances}
-        if unit not in ("fused", "screen"):  # the CPU takes these in steps
+        if unit not in ("fused", "screen"):  # these are behind `Fused`
             twin = (folder.parent / "cpu" / f"{unit}.py").read_text()
             assert all(f"def {name}(" in twin for name in names - {"widen"})
             twinned |= names - {"widen"}

@@ -34,7 +34,7 @@ def test_spectra_equal_the_separate_steps(backend, n, length, step, dtype, rng):
     sums, summary = map(to_numpy, backend.binned_spectra(*given[:2], True, step, *given[2:]))
     _, scaled, expected = run(cpu, "standardize", x.astype(float), blank(19, n), blank(3, 19))
     good = np.isfinite(x).all(axis=1)
-    rtol = 2e-5 if dtype == np.float32 and backend.fused else 1e-10
+    rtol = 2e-5 if dtype == np.float32 and backend.name != "cpu" else 1e-10
     assert_allclose(summary[0], expected[0], rtol)
     assert_array_equal(summary[1, good], expected[1, good])
     assert_allclose(summary[2, good], expected[2, good], rtol)
@@ -94,6 +94,30 @@ def test_the_screen_gives_the_verdicts_of_the_cpu(checked, kind, dtype, rng):
     for field in ("hurst", "alpha", "stderr"):
         assert_allclose(getattr(found, field), getattr(expected, field), rtol=0, atol=tolerance)
     assert_allclose(found.alpha_interval(), expected.alpha_interval(), rtol=0, atol=100 * tolerance)
+
+
+@pytest.mark.parametrize("kind", ["auto", "fgn", "fbm"])
+@pytest.mark.parametrize("n", [64, 101])
+def test_a_large_batch_on_the_cpu_equals_its_parts(cpu, kind, n, rng):
+    noises = np.vstack([gf.fgn(n, h, size=600, rng=rng) for h in (0.05, 0.5, 0.8, 0.95)])
+    x = np.vstack([noises, noises.cumsum(axis=1), np.zeros(n), np.full(n, np.nan)])
+    with mock.patch("warnings.warn"):
+        whole, *parts = (
+            gf.estimate_hurst(y, kind=kind, nan_policy="propagate") for y in (x, x[:2400], x[2400:])
+        )
+    assert_array_equal(whole.diagnosis.names, np.concatenate([p.diagnosis.names for p in parts]))
+    for field in (lambda e: e.alpha, lambda e: e.stderr, lambda e: e.alpha_interval()[0]):
+        assert_allclose(field(whole), np.concatenate(list(map(field, parts))), atol=1e-9)
+
+
+@pytest.mark.parametrize("n", [9, 63, 3653])
+def test_spectra_of_any_length_on_the_cpu(n, rng):
+    x, edges = rng.normal(size=(11, n)), np.array([1, 2, (n + 1) // 2])
+    pattern = np.fft.rfft(np.linspace(0.5, -0.5, n), norm="ortho").view(float)
+    sums, summary = place("cpu").backend.binned_spectra(x, np.ones(n), False, n, pattern, edges)
+    bridged = x - np.linspace(x[:, 0], x[:, -1], n, axis=1)
+    power = np.abs(np.fft.rfft([x, bridged], norm="ortho") * summary[1, :, None]) ** 2
+    assert_allclose(sums, np.add.reduceat(power, edges[:-1], axis=2), rtol=1e-10)
 
 
 @DTYPES

@@ -130,7 +130,7 @@ def test_window_statistics_match_the_cpu(backend, statistic, integrate, dtype, r
         expected = run(place("cpu").backend, "window_statistics", plain, factor[:0], *args)[-1]
         assert np.isfinite(found).all()
         single = dtype == np.float32 and statistic.name.startswith("FLUCTUATION")
-        assert_allclose(found, expected, rtol=2e-6 if single and backend.fused else 1e-10)
+        assert_allclose(found, expected, rtol=2e-6 if single and backend.name != "cpu" else 1e-10)
 
 
 @pytest.mark.parametrize("alpha", [0.3, 1.0, 1.001, 1.6, 2.0])

@@ -12,7 +12,7 @@ import numpy as np
 from gpufractal.backend._cache import cached_table
 from gpufractal.backend._lengths import fast_length
 from gpufractal.backend._protocol import Host
-from gpufractal.backend.cpu.jit import exact, inline
+from gpufractal.backend.cpu.jit import bare, inline
 from gpufractal.backend.cpu.lanes import WIDTH as W
 from gpufractal.backend.cpu.lanes import fma, load, store
 
@@ -123,7 +123,7 @@ def _five(z: Host, at: int, gap: int, roots: Host, power: int) -> None:
         _put_turned(z, at + (5 - q) * gap, pr - qi, pi + qr, roots, (5 - q) * power)
 
 
-@exact
+@bare
 def _pass(z: Host, roots: Host, radix: int, span: int, start: int, stop: int) -> None:
     """Split each run of `span` elements, from `start` to `stop`, into `radix` shorter ones."""
     count, step = span // radix, roots.size // span
@@ -143,7 +143,7 @@ def _pass(z: Host, roots: Host, radix: int, span: int, start: int, stop: int) ->
                 _five(z, base + j * ELEMENT, gap, roots, j * step)
 
 
-@exact
+@bare
 def transform(z: Host, plan: Plan) -> None:
     """Transform forward in place, by decimation in frequency, without scaling or reordering."""
     m = span = plan.order.size - 1

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from gpufractal.backend._protocol import Host
-from gpufractal.backend.cpu.jit import exact, inline
+from gpufractal.backend.cpu.jit import bare, exact, inline
 from gpufractal.backend.cpu.lanes import WIDTH as W
 from gpufractal.backend.cpu.lanes import load, store, transpose
 
@@ -39,7 +39,7 @@ def store_eight(array: Host, at: int, step: int, last: int, values: Any) -> None
     store(array, at, v0)
 
 
-@exact
+@bare
 def to_lanes(x: Host, first: int, lanes: Host) -> None:
     """Copy eight rows from `first` on to `lanes`, as (time, lane). The last row fills any gap."""
     rows, n = x.shape

@@ -144,6 +144,9 @@ class CudaFused:
         )
         return sums, summary
 
+    def screens(self, rows: int, n: int) -> bool:
+        return rows > 0
+
     def screen(self, screening: Screening, sums: Array, summary: Array) -> tuple[Array, Array]:
         (_, rows, bins), tables, xp = sums.shape, screening.tables, self._launch.cupy
         numbers, verdict = xp.empty((7, rows)), xp.empty(rows, np.uint8)

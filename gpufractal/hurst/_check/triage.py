@@ -1,4 +1,4 @@
-"""On a GPU, two kernels settle every series that raises no question. `Screen` takes the rest."""
+"""Two kernels settle every series that raises no question. `Screen` takes the rest."""
 
 from typing import Any
 
@@ -35,7 +35,10 @@ class Triage:
             by_bin, by_node = screen.residuals[name].tables()
             parts.append(np.column_stack([table.inverse().T, np.zeros(len(by_bin)), by_bin]))
             parts.append(np.column_stack([by_node, table.stderr]))
-        tables = model.backend.asarray(np.concatenate(list(map(np.ravel, parts))), dtype)
+        tables = model.backend.asarray(
+            np.concatenate(list(map(np.ravel, parts))),
+            float if model.backend.name == "cpu" else dtype,
+        )
         self._screening = Screening(tables, ("fgn" in kinds) + 2 * ("fbm" in kinds))
 
     def fits(self, n: int, dtype: np.dtype[Any]) -> bool:
@@ -45,7 +48,7 @@ class Triage:
     def __call__(self, series: Array) -> tuple[Array, Host] | None:
         """Return what `Fused.screen` does, or None for a length that cannot be fused."""
         fused, spectra = self._model.backend.fused, self._model.spectra(series)
-        if fused is None or spectra is None:
+        if spectra is None:
             return None
         numbers, verdict = fused.screen(self._screening, *spectra)
         return numbers, to_numpy(verdict)
