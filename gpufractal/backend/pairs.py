@@ -17,14 +17,14 @@ BLOCK = 128
 
 def _compact_order(points: Host) -> Host:
     """Order points as the leaves of a k-d tree, so that each block is compact."""
-    order = np.arange(len(points))
+    order, columns = np.arange(len(points)), points.T.copy()
     pending = [order]
     while pending:
         part = pending.pop()
         if len(part) > BLOCK:
-            inside = points[part]
+            inside = columns.take(part, axis=1)
             half = -(-len(part) // (2 * BLOCK)) * BLOCK
-            along = inside[:, np.argmax(np.ptp(inside, axis=0))]
+            along = inside[np.argmax(np.ptp(inside, axis=1))]
             part[:] = part[np.argpartition(along, half)]
             pending += [part[:half], part[half:]]
     return order

@@ -40,6 +40,7 @@ class Purpose(enum.IntEnum):
     DEPARTURE = 13
     SEQUENTIAL_FIELD = 14
     SEQUENTIAL_CLASSES = 15
+    PAIR_SAMPLE = 16
 
 
 def seed_key(rng: Any) -> int:

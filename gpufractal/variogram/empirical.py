@@ -14,6 +14,7 @@ from gpufractal.inputs.scattered import OMIT, column_array, omits, point_array
 from gpufractal.inputs.spacing import typical_spacing
 from gpufractal.linalg.trend import residuals
 from gpufractal.models.anisotropy import direction
+from gpufractal.variogram._sampling import sampled_pairs
 
 _MOST_BINS, _SHORT = 100_000, 3.0
 
@@ -43,6 +44,8 @@ class EmpiricalVariogram:
         The dimension of the points.
     azimuth, dip, tolerance : float
         The cone of a directional variogram. The azimuth is None if all directions count.
+    stderr : array or None
+        Of each semivariance from that of all the pairs, if `max_pairs` left some out.
     """
 
     lags: Array
@@ -54,6 +57,7 @@ class EmpiricalVariogram:
     azimuth: float | None = None
     dip: float = 0.0
     tolerance: float = 90.0
+    stderr: Array | None = None
 
     def campaign(self, index: int) -> "EmpiricalVariogram":
         """Return the variogram of one column of the values."""
@@ -63,7 +67,9 @@ class EmpiricalVariogram:
             x if x.ndim == 1 else x[:, index] for x in (self.lags, self.semivariance, self.counts)
         )
         variance = self.variance[index]
-        return replace(self, lags=lags, semivariance=semivariance, counts=counts, variance=variance)
+        errors = None if self.stderr is None else self.stderr[:, index]
+        own = {"lags": lags, "semivariance": semivariance, "counts": counts, "stderr": errors}
+        return replace(self, variance=variance, **own)  # type: ignore[arg-type]
 
     def _columns(self) -> tuple[Host, Host, Host]:
         """Return lags, semivariance and counts on the host, each (bins, m)."""
@@ -140,6 +146,7 @@ def empirical_variogram(
     device: str | None = None,
     degree: int = 0,
     drift: Any = None,
+    max_pairs: float | None = None,
 ) -> EmpiricalVariogram:
     """Bin all pairs of points by distance, in one pass and without storing them.
 
@@ -173,6 +180,10 @@ def empirical_variogram(
     degree, drift
         A trend, as for `Kriging`: the variogram is that of the least-squares residuals. It is low
         at long lags, as `fit_model`'s is not.
+    max_pairs : float, optional
+        For a survey with more pairs than this, such as 1e9, use random subsets of the points: small
+        ones for the far bins and larger for the near. The result's `stderr` is then the error of
+        that sampling, and its `counts` are estimates.
 
     Examples
     --------
@@ -225,8 +236,19 @@ def empirical_variogram(
             )
     channels = np.array([(j, j + data.shape[1] - m, 0.5 * robust) for j in range(m)])
     with where.backend.activate():
-        sums = bin_pairs(where.backend, coordinates, data, channels, edges, cone, metric.sphere)
-    counts, lengths, totals = sums.transpose(1, 2, 0)
+        parts = sampled_pairs(
+            lambda rows, bins: bin_pairs(
+                where.backend, coordinates[rows], data[rows], channels, bins, cone, metric.sphere
+            ),
+            *(
+                len(data),
+                edges,
+                np.inf
+                if max_pairs is None
+                else _checks.between("max_pairs", max_pairs, 1e4, np.inf, "[]"),
+            ),
+        )
+    counts, lengths, totals = parts.mean(axis=0).transpose(1, 2, 0)
     if not counts.any():
         raise ValueError(
             f"No pair of points lies between {edges[0]:g} and {edges[-1]:g} apart"
@@ -235,14 +257,18 @@ def empirical_variogram(
     with np.errstate(invalid="ignore", divide="ignore"):
         lags, mean = lengths / counts, totals / counts
         semivariance = mean**4 / (0.914 + 0.988 / counts) if robust else mean / 2
+        relative = (parts[:, :, 2] - mean.T * parts[:, :, 0]).std(axis=0).T / np.abs(totals)
+        stderr = np.abs(semivariance) * (1 + 3 * robust) * relative / np.sqrt(len(parts) - 1)
         variance = _covariances(data[:, :m], data[:, -m:])
     if not (shape and omit):
         lags, counts = lags[:, 0], counts[:, 0]
-    fields = lags, semivariance.reshape(-1, *shape), counts.astype(np.int64), edges
+    fields = lags, semivariance.reshape(-1, *shape), counts.round().astype(np.int64), edges
     lags, semivariance, counts, edges = map(where.deliver, fields)
     found = EmpiricalVariogram(
         lags, semivariance, counts, edges, where.deliver(variance.reshape(shape)), ndim
     )
+    if len(parts) > 1:
+        found = replace(found, stderr=where.deliver(stderr.reshape(-1, *shape)))
     if not cone.size:
         return found
     return replace(found, azimuth=float(azimuth or 0), dip=float(dip), tolerance=float(tolerance))

@@ -69,6 +69,15 @@ def _add_bin(work: Host, size: int, low: float, high: float, sums: Host, at: int
     store(sums, at + 2 * W, load(sums, at + 2 * W) + summed)
 
 
+@inline
+def _bound(points: Host, first: int, stop: int, box: Host, at: int) -> None:
+    for axis in range(points.shape[0]):
+        low = high = points[axis, first]
+        for j in range(U(first), U(stop)):
+            low, high = min(low, points[axis, j]), max(high, points[axis, j])
+        box[at, axis], box[at + 1, axis] = low, high
+
+
 @exact
 def _pair_sums(
     points: Host,
@@ -82,14 +91,15 @@ def _pair_sums(
 ) -> Host:
     (ndim, n), bins = points.shape, edges.size - 1
     sums = np.zeros((channels.shape[0], bins, 3, W))
-    work, box = np.empty(3 * BLOCK), np.empty((2, ndim))
+    work, box = np.empty(3 * BLOCK), np.empty((4, ndim))
+    _bound(points, first_row, last_row, box, 2)
     for block in range(first_row // BLOCK * BLOCK, n, BLOCK):
-        size = min(BLOCK, n - block)
+        size, apart = min(BLOCK, n - block), 0.0
+        _bound(points, block, block + size, box, 0)
         for axis in range(ndim):
-            low = high = points[axis, block]
-            for j in range(block, block + size):
-                low, high = min(low, points[axis, j]), max(high, points[axis, j])
-            box[0, axis], box[1, axis] = low, high
+            apart += max(box[0, axis] - box[3, axis], box[2, axis] - box[1, axis], 0.0) ** 2
+        if math.sqrt(apart) * (1.0 - 1e-12) > edges[bins]:  # an arc is no shorter
+            continue
         first = last = 0
         for i in range(first_row, min(last_row, block + size - 1)):
             near = far = 0.0
