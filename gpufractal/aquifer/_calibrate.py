@@ -178,7 +178,7 @@ def calibrate(
             "The calibration did not settle, so its maps are doubtful. Check the stresses and the "
             "edges."
         )
-    elif misfit > _POOR_FIT * error and misfit > 0.05 * np.nanstd(levels):
+    elif count and misfit > _POOR_FIT * error and misfit > 0.05 * np.nanstd(levels):
         cure = Message(
             "Check the stresses, the base, ", Option("fixed"), " and ", Option("head_error"), "."
         )

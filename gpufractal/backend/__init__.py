@@ -4,6 +4,7 @@ from gpufractal.backend._cache import cached_table
 from gpufractal.backend._dispatch import (
     Placement,
     devices,
+    expect_one_job,
     host_backend,
     levinson,
     parse_decimals,
@@ -53,6 +54,7 @@ __all__ = [
     "config",
     "device_array",
     "devices",
+    "expect_one_job",
     "fast_length",
     "host_backend",
     "levinson",

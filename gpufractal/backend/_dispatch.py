@@ -22,11 +22,22 @@ def host_backend() -> Backend:
     return CpuBackend()
 
 
+def expect_one_job() -> None:
+    """Say that this process will end soon, so that a small job need load no compiler."""
+    from gpufractal.backend.cpu import plain
+
+    plain.allow()
+
+
 def levinson(covariance: Host) -> tuple[Host, float, float]:
     """Return the last prediction-error filter, its error variance, and the log-determinant.
 
     The recursion is sequential, so every device takes it from the host.
     """
+    from gpufractal.backend.cpu import plain
+
+    if plain.serves(100 * len(covariance)):
+        return plain.levinson(covariance)
     from gpufractal.backend.cpu import toeplitz
 
     return toeplitz.levinson(covariance)

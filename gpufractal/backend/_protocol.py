@@ -268,7 +268,7 @@ class Backend(Protocol):
     def kernels(self) -> Kernels: ...
 
     @property
-    def fused(self) -> Fused | None: ...
+    def fused(self) -> Fused: ...
 
     def describe(self) -> str:
         """Name the hardware for a person."""
@@ -368,6 +368,9 @@ class Backend(Protocol):
 
     def solve_triangular(self, factor: Array, rows: Array, *, transpose: bool = False) -> Array:
         """Solve L y = b, or L' y = b, for each row b. May overwrite `rows`."""
+
+    def many_solves(self, factor: Array) -> Callable[[Array], Array]:
+        """Return `solve_triangular` for a well-conditioned factor. It may keep an inverse."""
 
     def lu(self, a: Array) -> Callable[[Array], Array]:
         """Factor a symmetric matrix, which may be overwritten, and return a solver for rows.

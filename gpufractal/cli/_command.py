@@ -112,7 +112,9 @@ def expanded(command: Callable[..., None]) -> Callable[..., None]:
     def run(context: typer.Context, **values: Any) -> None:
         def call() -> None:
             import gpufractal as gf
+            from gpufractal.backend import expect_one_job
 
+            expect_one_job()
             for name, group in groups.items():
                 values[name] = group(**{key: values.pop(key) for key in members[name]})  # type: ignore[operator]
             output = values["output"]

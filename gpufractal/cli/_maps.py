@@ -1,6 +1,7 @@
 """`gpufractal variogram`, `krige` and `rbf`."""
 
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -45,7 +46,10 @@ def expect(output: Output, targets: Any, layers: int) -> None:
 
 
 def deliver(
-    output: Output, targeting: Targeting, summary: dict[str, Any], result: "xarray.Dataset"
+    output: Output,
+    targeting: Targeting,
+    summary: dict[str, Any],
+    result: Callable[[], "xarray.Dataset"],
 ) -> None:
     """Print the summary, or the values themselves if no file is to hold them."""
     from gpufractal.io.output import print_csv
@@ -54,11 +58,11 @@ def deliver(
         output.report(summary)
     elif output.as_json:
         output.report(
-            summary | {str(name): variable.values for name, variable in result.data_vars.items()}
+            summary | {str(name): variable.values for name, variable in result().data_vars.items()}
         )
     else:
-        print_csv(result, sys.stdout, output.history)
-    output.save(lambda: result, targeting.crs)
+        print_csv(result(), sys.stdout, output.history)
+    output.save(result, targeting.crs)
 
 
 def variogram(
@@ -209,7 +213,9 @@ def krige(
         output,
         targeting,
         summary,
-        labelled(targets, maps, survey, targeting.carried, value=label, model=repr(kriging.model)),
+        lambda: labelled(
+            targets, maps, survey, targeting.carried, value=label, model=repr(kriging.model)
+        ),
     )
 
     def figure() -> Any:
@@ -291,7 +297,7 @@ def rbf(
         output,
         targeting,
         summary,
-        labelled(
+        lambda: labelled(
             targets,
             {"prediction": prediction},
             survey,

@@ -90,7 +90,7 @@ def simulate(
         output,
         targeting,
         summary,
-        labelled(
+        lambda: labelled(
             targets,
             {"values": fields},
             survey,

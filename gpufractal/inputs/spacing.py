@@ -4,10 +4,14 @@ import numpy as np
 
 from gpufractal.backend import Host
 
-_SAMPLE = 1000
+_SAMPLE, _FEW = 1000, 300
 
 
 def _nearest(points: Host, count: int) -> tuple[Host, Host]:
+    if len(points) <= _FEW:  # sooner than SciPy's tree is imported
+        distances = np.linalg.norm(points[:, None] - points, axis=2)
+        nearest = np.argsort(distances, axis=1, kind="stable")[:, :count]
+        return np.take_along_axis(distances, nearest, 1), nearest
     from scipy.spatial import cKDTree
 
     tree = cKDTree(points, balanced_tree=False, compact_nodes=False)

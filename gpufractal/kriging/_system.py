@@ -1,5 +1,6 @@
 """A kriging system on its device, and the loop over targets."""
 
+import copy
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -161,7 +162,9 @@ class KrigingSystem:
             return self._krige_twice(prepared, columns, targets, wanted, deliver)
         backend, drifting = self.backend, self.samples.drift.shape[1] > 0
         solver = self._solver_for(lambda rows: targets.coordinates(backend, rows), targets.count)
-
+        if variance and isinstance(solver, DenseSolver):
+            solver, whole = copy.copy(solver), solver.system
+            solver.system = whole.for_variances(targets.count)
         order = targets.tour() if isinstance(solver, LocalSolver) else None
 
         def work(part: slice, scratch: Scratch) -> SolveFailures:

@@ -25,6 +25,19 @@ def _ends(interval: Interval) -> tuple[float, float]:
     return (math.log(low), math.log(high)) if logarithmic else (3 * low, 3 * high)
 
 
+def sobol(ndim: int, bits: int) -> Host:
+    """Return SciPy's unscrambled points. Importing scipy.stats takes longer than a small fit."""
+    if ndim > 2:
+        from scipy.stats import qmc
+
+        return qmc.Sobol(ndim, scramble=False).random_base2(bits)
+    points, direction = np.zeros((1, 2), int), np.full(2, 1 << bits - 1)
+    for _ in range(bits):
+        points = np.vstack([points, points[::-1] ^ direction])
+        direction = direction >> 1 ^ direction * [0, 1]
+    return points[:, :ndim] / 2**bits
+
+
 class Space:
     """In order: a log scale, the amplitudes after the first, the nugget, shapes, the stretch."""
 
@@ -61,12 +74,8 @@ class Space:
 
     def starts(self) -> list[Host]:
         """Spread the shapes over the middle of their ranges, with a small and a large nugget."""
-        from scipy.stats import qmc
-
         shapes, count = self._shapes, self.template.shape_count
-        spread = (
-            qmc.Sobol(count, scramble=False).random_base2(2 + count) if count else np.ones((2, 0))
-        )
+        spread = sobol(count, 2 + count) if count else np.ones((2, 0))
         points = np.zeros((len(spread), len(self)))
         points[:, shapes] = self.low[shapes] + (0.2 + 0.6 * spread) * (self.high - self.low)[shapes]
         if self._free_nugget:

@@ -5,13 +5,24 @@ orthonormal basis of P and the projector J = I - Q Q', the matrix ``A = J K J + 
 positive definite, and ``w = A^-1 J d``. Vectors are rows throughout.
 """
 
+import copy
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from numpy.linalg import LinAlgError
 
-from gpufractal.backend import Array, Backend, Host, Scratch, array_bytes, require, to_numpy
+from gpufractal.backend import (
+    Array,
+    Backend,
+    Host,
+    Scratch,
+    array_bytes,
+    require,
+    settings,
+    to_numpy,
+)
 
 _DEPENDENT = 1e-9  # share of a basis function that the earlier ones do not explain
 
@@ -70,6 +81,20 @@ class BorderedSystem:
         if factor is None:
             raise NotPositiveDefinite("The matrix is singular to working precision")
         self._factor = factor
+        self._halve: Callable[[Array], Array] = partial(backend.solve_triangular, factor)
+
+    def for_variances(self, count: int) -> "BorderedSystem":
+        """Return this system, made ready for so many targets."""
+        n = len(self._factor)
+        if (
+            not (500 <= n <= min(count // 4, 5000))
+            or settings.current().memory
+            or self.condition() > 1e7
+        ):
+            return self
+        ready = copy.copy(self)
+        ready._halve = self._backend.many_solves(self._factor)
+        return ready
 
     def _project(self, rows: Array) -> Array:
         return rows - (rows @ self._q.T) @ self._q
@@ -104,7 +129,7 @@ class BorderedSystem:
         backend, xp = self._backend, self._backend.xp
         along, t = kernel @ self._q.T, border @ self._r_inverse
         backend.subtract_product(kernel, xp.concatenate([along, t], axis=1), self._corrections)
-        half = backend.solve_triangular(self._factor, kernel)
+        half = self._halve(kernel)
         return backend.inner(half, half, -1) + ((2.0 * along - t @ self._s) * t).sum(axis=1)
 
     def inverse_diagonal(self) -> Array:

@@ -52,6 +52,8 @@ def scaling(estimate: HurstEstimate, *, index: int = 0, ax: Any = None) -> Any:
         bins = np.unique((30 * octaves).astype(int), return_inverse=True)[1]
         means = (np.bincount(bins, x) / np.bincount(bins) for x in (scale, value))
         ax.loglog(*means, "o", color=COLOURS[0], markersize=3, label="band means")
+    if name is None and (floor := 1e-5 * np.nanmedian(value[len(value) // 2 :])) > ax.get_ylim()[0]:
+        ax.set_ylim(floor, 10 * np.nanmax(value))  # a removed cycle leaves no power at all
     return finish(ax, "Scale (samples)" if name else _FREQUENCY, name or "Power density")
 
 

@@ -201,3 +201,10 @@ def test_refusals(options, ndim, message, rng):
         gf.Kriging(M.Power(1, 1), solver="iterative", **options).fit(
             *survey(rng, 400, ndim=ndim)[:2]
         )
+
+
+def test_many_variances_equal_few(device, rng):
+    points, values, _ = survey(rng, 500)
+    kriging, targets = gf.Kriging(M.Exponential(1, 0.2)).fit(points, values), rng.random((2000, 2))
+    many, few = (kriging.predict(at, return_variance=True)[1] for at in (targets, targets[:50]))
+    assert_allclose(many[:50], few, rtol=0, atol=1e-12)

@@ -193,3 +193,12 @@ def test_a_large_survey_with_gaps_runs_on_each_device(device):
     values = gf.fbm_field(grid.shape, 0.3, rng=1, device="cpu").ravel()[keep]
     fit = gf.fit_model(grid.points[keep], values, [Power, Nugget], neighbors=6, anisotropy=False)
     assert abs(fit.parameters["hurst"] - 0.3) < 3 * fit.stderr["hurst"]
+
+
+@pytest.mark.parametrize("ndim", [1, 2, 3])
+def test_the_starts_are_sobols_points(ndim):
+    from scipy.stats import qmc
+
+    from gpufractal.likelihood._space import sobol
+
+    assert (sobol(ndim, 4) == qmc.Sobol(ndim, scramble=False).random_base2(4)).all()

@@ -4,7 +4,7 @@ import ctypes
 import functools
 import os
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -129,6 +129,20 @@ def solve_triangular(
             _call("dtrsv", side, trans, diagonal, n, factor, row, 1)
     else:
         _call("dtrsm", b"L", side, trans, diagonal, n, m, 1.0, factor, rows)
+
+
+def inverse_triangular(factor: Host) -> Callable[[Host], Host]:
+    """Return the function that multiplies rows, in place, by the inverse of L."""
+    from scipy.linalg.lapack import dtrtri
+
+    with threads(1):
+        inverse, n = dtrtri(factor.T)[0].T, len(factor)
+
+    def multiply(rows: Host) -> Host:
+        _call("dtrmm", b"L", b"U", b"T", b"N", n, len(rows), 1.0, inverse, rows)
+        return rows
+
+    return multiply
 
 
 def cholesky(a: Host) -> bool:

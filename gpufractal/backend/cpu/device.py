@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -11,19 +11,41 @@ from gpufractal.backend import memory, settings
 from gpufractal.backend._batched import solve_regular
 from gpufractal.backend._protocol import Array, Host, Kernels, Scratch, Summary
 from gpufractal.backend._transfer import to_numpy
-from gpufractal.backend.cpu import blas, dense, tiles
-from gpufractal.backend.fusion import Draws
+from gpufractal.backend.cpu import blas, dense, plain, tiles
+from gpufractal.backend.fusion import Draws, Screening
 
 T = TypeVar("T")
+
+_LONGEST_FUSED = 1 << 14
+
+
+class CpuFused:
+    def can_draw(self, scale: Array) -> bool:
+        return False
+
+    def draw(self, draws: Draws, out: Array) -> None:
+        raise TypeError("The CPU draws series in steps")
+
+    def screens(self, rows: int, n: int) -> bool:
+        return rows >= 4096 and n <= 1024  # where fitting costs more than the FFT
+
+    def screen(self, screening: Screening, sums: Array, summary: Array) -> tuple[Array, Array]:
+        from gpufractal.backend.cpu.screen import screen
+
+        results = np.empty((7, sums.shape[1])), np.empty(sums.shape[1], np.uint8)
+        screen(np.asarray(screening.tables, float), screening.kinds, sums, summary, *results)
+        return results
 
 
 class CpuBackend:
     name = "cpu"
     xp: Any = np
-    fused = None
+    fused = CpuFused()
 
     @property
     def kernels(self) -> Kernels:
+        if plain.serves(0):
+            return cast(Kernels, plain.KERNELS)
         # Loaded on demand: a call that runs on a GPU needs no Numba.
         from gpufractal.backend.cpu import kernels
 
@@ -44,7 +66,10 @@ class CpuBackend:
         """Return at once: CPU work is never queued."""
 
     def asarray(self, x: Array, dtype: DTypeLike | None = None) -> Host:
-        return np.asarray(to_numpy(x), dtype, order="C")
+        x = to_numpy(x)
+        if x.ndim == 2 and x.strides[0] == x.itemsize and x.strides[1] > 1024 and len(x) <= 512:
+            x = x.copy("F")  # gather the short runs first, and transpose them within the cache
+        return np.asarray(x, dtype, order="C")
 
     def export(self, x: Host, out: Host) -> None:
         out[...] = x
@@ -81,9 +106,11 @@ class CpuBackend:
     def irfft(
         self, z: Host, n: int, scratch: Scratch, keep: int | None = None, raw: bool = False
     ) -> Host:
+        keep, real = n if keep is None else keep, z.real.dtype
+        if plain.serves(z.size):
+            return np.fft.irfft(z, n, norm="ortho")[..., :keep]
         from gpufractal.backend.cpu import fft, inverse_fft
 
-        keep, real = n if keep is None else keep, z.real.dtype
         if fft.suits(n):
             transform, width = inverse_fft.short_rows, keep
         elif inverse_fft.is_long(n):
@@ -99,15 +126,19 @@ class CpuBackend:
     def binned_spectra(
         self, x: Host | Draws, window: Host, tapered: bool, step: int, pattern: Host, edges: Host
     ) -> tuple[Host, Host] | None:
+        if isinstance(x, Draws) or x.shape[1] > 2 * _LONGEST_FUSED or plain.serves(x.size):
+            return None
         from gpufractal.backend.cpu import fft, spectra
 
-        if isinstance(x, Draws) or not fft.suits(len(window)) or x.shape[1] > 2 * fft.LONGEST:
+        (rows, n), length = x.shape, len(window)
+        results = np.empty((2, rows, len(edges) - 1)), np.empty((len(Summary._fields), rows))
+        if fft.suits(length):
+            spectra.binned_spectra(x, fft.plan(length // 2), window, step, pattern, edges, *results)
+        elif not tapered and (m := spectra.chirp_length(n)) <= fft.LONGEST:
+            spectra.binned_chirps(x, fft.plan(m), spectra.chirps(n), pattern, edges, *results)
+        else:
             return None
-        sums = np.empty((2, len(x), len(edges) - 1))
-        summary = np.empty((len(Summary._fields), len(x)))
-        plan = fft.plan(len(window) // 2)
-        spectra.binned_spectra(x, plan, window, step, pattern, edges, sums, summary)
-        return sums, summary
+        return results
 
     def fft(self, z: Host, axis: int, *, inverse: bool = False) -> Host:
         import scipy.fft
@@ -139,6 +170,9 @@ class CpuBackend:
     def solve_triangular(self, factor: Host, rows: Host, *, transpose: bool = False) -> Host:
         blas.solve_triangular(factor, rows, transpose)
         return rows
+
+    def many_solves(self, factor: Host) -> Callable[[Host], Host]:
+        return blas.inverse_triangular(factor)  # OpenBLAS multiplies 1.5 times as fast as it solves
 
     def lu(self, a: Host) -> Callable[[Host], Host]:
         return dense.lu(a)

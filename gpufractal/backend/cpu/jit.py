@@ -10,6 +10,9 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
+
+from gpufractal._progress import compiling
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -26,6 +29,23 @@ def _source_digest(module: str) -> str:
             if name in sys.modules and not hasattr(sys.modules[name], "__path__"):
                 digest.update(_source_digest(name).encode())
     return digest.hexdigest()[:8]
+
+
+class _Announcer(event.Listener):  # type: ignore[misc]
+    """Numba holds one lock while it compiles, so this is never entered from two threads."""
+
+    def __init__(self) -> None:
+        self._open: list[Any] = []
+
+    def on_start(self, _: Any) -> None:
+        self._open.append(compiling())
+        self._open[-1].__enter__()
+
+    def on_end(self, _: Any) -> None:
+        self._open.pop().__exit__(None, None, None)
+
+
+event.register("numba:compile", _Announcer())
 
 
 def _compile(function: F, **options: Any) -> F:

@@ -242,6 +242,9 @@ class CudaBackend:
             factor.T, rows.T, trans="N" if transpose else "T", lower=False, overwrite_b=True
         ).T
 
+    def many_solves(self, factor: Array) -> Callable[[Array], Array]:
+        return lambda rows: self.solve_triangular(factor, rows)
+
     def lu(self, a: Array) -> Callable[[Array], Array]:
         self._require_order(len(a), _LARGEST_FACTOR, "an indefinite system")
         linalg = self._cupyx.scipy.linalg
