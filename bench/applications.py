@@ -1,7 +1,5 @@
 """Multifractals, indicators, aquifers and files."""
 
-import subprocess
-import sys
 import tempfile
 from functools import partial
 from pathlib import Path
@@ -12,7 +10,7 @@ import numpy as np
 import gpufractal as gf
 from bench.harness import Contender, Race
 from bench.spatial import MODEL, survey
-from tests.aquifer import manufactured
+from tests.aquifer import manufactured, realistic
 
 FOLDER = tempfile.TemporaryDirectory()
 
@@ -38,7 +36,8 @@ def structure(scale: int) -> Race:
     orders = np.linspace(0.3, 3, 10)
     return Race(
         partial(run, orders=orders),
-        {"one order at a time": lambda: Contender(lambda: [run(orders=[q]) for q in orders])},
+        {},
+        {"one order at a time": Contender(lambda: [run(orders=[q]) for q in orders])},
     )
 
 
@@ -49,23 +48,15 @@ def indicators(scale: int) -> Race:
         thresholds = np.quantile(values, np.linspace(0, 1, count + 2)[1:-1])
         return gf.IndicatorKriging(thresholds, MODEL).fit(points, values).predict(targets)
 
-    return Race(partial(run, 9), {"one threshold": lambda: Contender(partial(run, 1))})
+    return Race(partial(run, 9), {}, {"one threshold": Contender(partial(run, 1))})
 
 
 def aquifer(scale: int) -> Race:
     side = round(512 * scale**0.5)
     grid, anchor = manufactured.grid(side, side), (side // 2, side // 2)
     flow, known = manufactured.conditions(grid), manufactured.truth(grid)[0][anchor]
-    systems = np.random.default_rng(1).normal(size=(5000, 6, 5))
-
-    def loop() -> Contender:
-        return Contender(
-            lambda: [np.linalg.lstsq(s[:, :3], s[:, 3:]) for s in systems], grid.size / len(systems)
-        )
-
     return Race(
         partial(gf.aquifer.identify, grid, *flow, anchor=anchor, conductivity=known),
-        {"lstsq loop, solves alone": loop},
     )
 
 
@@ -83,10 +74,10 @@ def csv(scale: int) -> Race:
     )
 
 
-def command(scale: int, words: str) -> Race:
-    np.savetxt(Path(FOLDER.name, "small.txt"), gf.fgn(663, 0.8, rng=1))
-    line = [sys.executable, "-m", "gpufractal", *words.split()]
-    return Race(partial(subprocess.run, line, cwd=FOLDER.name, capture_output=True, check=True))
+def calibration(scale: int) -> Race:
+    return Race(
+        partial(realistic.calibrated, realistic.aquifer(1, 1.0), realistic.grid(64), 150, 12)
+    )
 
 
 ROWS = {
@@ -94,9 +85,6 @@ ROWS = {
     "Structure functions, 10 orders, 4,583 points": structure,
     "Nine indicators, 2,000 to 40,000": indicators,
     "Aquifer, 512 x 512, 6 conditions": aquifer,
-}
-ONCE = {
+    "Calibration, 64 x 64, 150 wells, 12 dates": calibration,
     "Reading a CSV of ten million rows": csv,
-    "`gpufractal --help`": partial(command, words="--help"),
-    "`gpufractal hurst` on 663 values": partial(command, words="hurst small.txt"),
 }

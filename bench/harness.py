@@ -1,12 +1,18 @@
-"""Timing one piece of work beside its peers and its limit, in turns."""
+"""Timing one piece of work beside its peers, in turns."""
 
+import multiprocessing
+import os
+import resource
+import sys
 import time
-import tracemalloc
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from gpufractal.backend import place
+
+_LONG = 8.0  # seconds, past which one warm run is enough
+_shared: list[Any] = []
 
 
 @dataclass
@@ -26,45 +32,63 @@ class Contender:
         return self.factor * (result if self.own_clock else time.perf_counter() - began)
 
 
+def _share(core: int) -> None:
+    work, items = _shared
+    for item in items[core :: os.cpu_count()]:
+        work(item)
+
+
+def on_every_core(work: Callable[[Any], Any], items: Sequence[Any], total: int) -> Contender:
+    """Give a peer that takes one item at a time a process on each core, and scale to `total`."""
+    from threadpoolctl import threadpool_limits
+
+    cores, _shared[:] = os.cpu_count() or 1, (work, items)
+    pool = multiprocessing.get_context("fork").Pool(cores, threadpool_limits, (1,))
+    if len(items) > cores:
+        pool.map(_share, range(cores), 1)  # for a peer that compiles
+    return Contender(lambda: pool.map(_share, range(cores), 1), total / len(items))
+
+
 @dataclass
 class Race:
-    """Peers are built by functions, so that one that is not installed is only skipped."""
+    """Peers are built by functions, so that one that is not installed is only skipped.
+
+    A reference is no rival, but a yardstick: a part of the job, or the library on an easier one.
+    """
 
     ours: Callable[[], Any]
     peers: dict[str, Callable[[], Contender]] = field(default_factory=dict)
-    limit: Contender | None = None
+    references: dict[str, Contender] = field(default_factory=dict)
 
 
-def scratch_megabytes(work: Callable[[], Any]) -> float:
-    """Return the peak of host memory that a call allocates, less what it returns."""
-    tracemalloc.start()
-    try:
-        result = work()
-        kept, peak = tracemalloc.get_traced_memory()
-    finally:
-        tracemalloc.stop()
-    del result
-    return (peak - kept) / 1e6
+def _peak_megabytes() -> float:
+    peak = max(
+        resource.getrusage(who).ru_maxrss
+        for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
+    )
+    return peak / (1e6 if sys.platform == "darwin" else 1e3)
 
 
 def measure(race: Race, patience: float, alone: bool = False) -> dict[str, Any]:
-    """Return the best time of each contender. All are warm, and take turns to share any noise."""
-    contenders, absent = {"ours": Contender(race.ours)}, []
+    """Return the first call's time, and each contender's best. They take turns to share noise."""
+    first = Contender(race.ours).seconds()
+    contenders, absent, peak = {"ours": Contender(race.ours)}, [], _peak_megabytes()
     for name, build in () if alone else race.peers.items():
         try:
             contenders[name] = build()
         except (ImportError, FileNotFoundError):
             absent.append(name)
-    if race.limit is not None and not alone:
-        contenders["limit"] = race.limit
+    contenders |= {} if alone else race.references
     times: dict[str, list[float]] = {name: [] for name in contenders}
-    race.ours()
-    for turn in range(12):
+    times["ours"] += [first] * (first > 3 * _LONG)
+    for _ in range(12):
         for name, contender in contenders.items():
             # Two in a row: the first warms up, and outlasts the previous contender's threads.
             for _ in range(2):
-                if sum(times[name]) / contender.factor < patience or (name == "ours" and not turn):
+                spent = sum(times[name]) / contender.factor
+                if spent < patience or (len(times[name]) < 2 and spent < _LONG):
                     times[name].append(contender.seconds())
     best = {name: min(values) for name, values in times.items()}
-    ours, limit = best.pop("ours"), best.pop("limit", None)
-    return {"seconds": ours, "limit": limit, "peers": best, "absent": absent}
+    references = {name: best.pop(name) for name in race.references if name in best}
+    ours = {"seconds": best.pop("ours"), "first": first, "peak": peak}
+    return ours | {"peers": best, "references": references, "absent": absent}

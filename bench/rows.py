@@ -1,24 +1,19 @@
 """Every row, and how one is run."""
 
+import json
+import sys
 import warnings
-from typing import Any
 
 import gpufractal as gf
-from bench import applications, series, spatial
-from bench.harness import measure, scratch_megabytes
+from bench import applications, commands, large, series, spatial
+from bench.harness import measure
 
-CHARTED = series.ROWS | spatial.ROWS
-SCALED = CHARTED | applications.ROWS
-ROWS = SCALED | series.VARIANTS | applications.ONCE
+CHARTED = series.ROWS | spatial.ROWS | large.ROWS
+ROWS = series.ROWS | series.VARIANTS | spatial.ROWS | spatial.VARIANTS | large.ROWS | large.VARIANTS
+ROWS |= applications.ROWS | commands.ROWS
 
-
-def run_row(name: str, device: str, patience: float, full: bool) -> dict[str, Any]:
+if __name__ == "__main__":
+    name, device, patience = sys.argv[1:]
     warnings.simplefilter("ignore")
     with gf.config(device=device):
-        race = ROWS[name](1)
-        result = measure(race, patience) | {"name": name, "scratch": scratch_megabytes(race.ours)}
-        if full and name in SCALED:
-            with gf.config(workers=1):
-                result["one_thread"] = measure(race, patience, alone=True)["seconds"]
-            result["tenfold"] = measure(ROWS[name](10), patience, alone=True)["seconds"]
-    return result
+        print(json.dumps(measure(ROWS[name](1), float(patience)) | {"name": name}))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 import gpufractal as gf
-from bench.harness import Contender, Race
+from bench.harness import Contender, Race, on_every_core
 from gpufractal.backend import Scratch, fast_length, place
 
 HURST = 0.7
@@ -45,18 +45,33 @@ def fgn(scale: int, n: int = 4096, size: int = 2048, dtype: str = "float64") -> 
     def peer() -> Contender:
         import stochastic_rs
 
-        return Contender(partial(stochastic_rs.PyFgn(HURST, n).sample_par, size))
+        sampler = stochastic_rs.PyFgn(HURST, n)
+        return Contender(partial(sampler.sample_par, size) if size > 1 else sampler.sample)
 
     ours = partial(gf.fgn, n, HURST, size=size, rng=1, dtype=dtype)
-    return Race(ours, {"stochastic-rs": peer}, bare_fft(n, size, dtype, inverse=True))
+    # The peer has no single precision.
+    peers = {"stochastic-rs": peer} if dtype == "float64" else {}
+    return Race(
+        ours,
+        dict(peers),
+        {"NumPy's FFT": bare_fft(n, size, dtype, inverse=True)} if size > 1 else {},
+    )
 
 
 def _each(estimate: Callable[[Any], Any], x: Any, sample: int) -> Contender:
-    return Contender(lambda: [estimate(row) for row in x[:sample]], len(x) / len(x[:sample]))
+    return on_every_core(estimate, x[:sample], len(x))
+
+
+def _whittlehurst(x: Any) -> Contender:
+    import whittlehurst
+
+    if len(x) == 1:
+        return Contender(partial(whittlehurst.whittle, x[0]))
+    return _each(whittlehurst.whittle, x, int(np.clip(250_000 // len(x[0]), 2, 400)))
 
 
 def spectral(
-    scale: int, method: str, n: int = 4096, size: int = 2048, dtype: str = "float64"
+    scale: int, method: str, n: int = 4096, size: int = 2048, dtype: str = "float64", axis: int = 1
 ) -> Race:
     x = gf.fgn(n, HURST, size=size * scale, rng=1, dtype=dtype)
 
@@ -69,41 +84,69 @@ def spectral(
 
         return Contender(run, len(x) / len(x[:2048]))
 
-    def whittle() -> Contender:
-        import whittlehurst
+    def pyelw() -> Contender:
+        import pyelw
 
-        return _each(whittlehurst.whittle, x, 20 if n < 10**5 else 1)
+        return _each(lambda row: pyelw.LW().fit(row, m=int(n**0.65)), x, 400)
 
-    peers = {"scipy.signal.welch": welch} if method == "wosa" else {"whittlehurst": whittle}
+    peers: dict[str, Any] = {
+        "wosa": {"scipy.signal.welch": welch},
+        "whittle": {"whittlehurst": partial(_whittlehurst, x)},
+        "local-whittle": {"pyelw": pyelw},
+    }
+    references = {"NumPy's FFT": bare_fft(n, len(x), dtype, inverse=False)}
+    if (n, axis) != (4096, 1):
+        usual = gf.fgn(4096, HURST, size=2048, rng=1)
+        references = {
+            "a sample at n = 4096": Contender(
+                partial(gf.estimate_hurst, usual), x.size / usual.size
+            )
+        }
+    given = x if axis else np.ascontiguousarray(x.T)
     return Race(
-        partial(gf.estimate_hurst, x, method=method),
-        peers,
-        bare_fft(n, len(x), dtype, inverse=False),
+        partial(gf.estimate_hurst, given, method=method, axis=axis), peers[method], references
+    )
+
+
+def new_lengths(scale: int, listed: bool) -> Race:
+    """No length comes twice, so no table is ever at hand."""
+    x, lengths = (
+        gf.fgn(4000, HURST, size=100, rng=1),
+        iter(np.arange(2200, 3800).reshape(100, -1).T),
+    )
+
+    def ours() -> Any:
+        records = [row[:n] for row, n in zip(x, next(lengths), strict=True)]
+        return gf.estimate_hurst(records) if listed else list(map(gf.estimate_hurst, records))
+
+    return Race(
+        ours,
+        {"whittlehurst": partial(_whittlehurst, [row[: 2200 + 16 * k] for k, row in enumerate(x)])},
     )
 
 
 def real_records(scale: int) -> Race:
-    """Every series fails the checks, so each is diagnosed and estimated again. The peer is ours."""
+    """Every series fails the checks, so each is diagnosed and estimated again."""
     from scipy.signal import lfilter
 
     exact = gf.fgn(4096, HURST, size=scale * 2048, rng=1, device="cpu")
     x = lfilter([1], [1, -0.5], exact)
     whittle = Contender(partial(gf.estimate_hurst, exact), 1)
     return Race(
-        partial(gf.estimate_hurst, x, method="auto"), {"Whittle on exact series": lambda: whittle}
+        partial(gf.estimate_hurst, x, method="auto"), {}, {"Whittle on exact series": whittle}
     )
 
 
 def other_method(scale: int, method: str) -> Race:
     """Each peer is told the kind too, and is given as many scales where it takes a count."""
     x = gf.fgn(4096, HURST, size=scale * (256 if method == "likelihood" else 2048), rng=1)
-    paths = np.cumsum(x[:50], axis=1)
+    paths = np.cumsum(x[:400], axis=1)
     options = {"kind": "fgn"} | ({"max_scale": 3} if method == "variogram" else {})
     ours = partial(getattr(gf.hurst, method.replace("-", "_")), x, **options)
     scales = ours(return_curve=True).curve.scale.astype(int)
 
-    def on_paths(estimate: Callable[[Any], Any], sample: int = 50) -> Contender:
-        return Contender(lambda: [estimate(row) for row in paths[:sample]], len(x) / sample)
+    def on_paths(estimate: Callable[[Any], Any], sample: int = 400) -> Contender:
+        return on_every_core(estimate, paths[:sample], len(x))
 
     def stochastic() -> Contender:
         import stochastic_rs
@@ -117,19 +160,19 @@ def other_method(scale: int, method: str) -> Race:
         import antropy
 
         # It has 26 scales and no option, so its time is cut in proportion.
-        found = _each(antropy.detrended_fluctuation, x, 50)
+        found = _each(antropy.detrended_fluctuation, x, 400)
         return Contender(found.run, found.factor * len(scales) / 26)
 
     def scaleinvariance() -> Contender:
         import scaleinvariance
 
         run = partial(scaleinvariance.wavelet_fluctuation, wavelet="morlet", order=2, lags=scales)
-        return on_paths(run, 10)
+        return on_paths(run, 40)
 
     def tdml() -> Contender:
         import whittlehurst
 
-        return _each(whittlehurst.tdml, x, 2)
+        return _each(whittlehurst.tdml, x, 4)
 
     peers = {
         "rs": {"stochastic-rs": stochastic},
@@ -145,6 +188,7 @@ ROWS = {
     "fGn, 2048 x 4096": fgn,
     "WOSA Hurst, 2048 x 4096": partial(spectral, method="wosa"),
     "Whittle Hurst, 2048 x 4096": partial(spectral, method="whittle"),
+    "Local Whittle, 2048 x 4096": partial(spectral, method="local-whittle"),
     "R/S, 2048 x 4096, 15 scales": partial(other_method, method="rs"),
     "DFA, 2048 x 4096, 15 scales": partial(other_method, method="dfa"),
     "Variogram Hurst, 2048 x 4096, 3 lags": partial(other_method, method="variogram"),
@@ -152,14 +196,19 @@ ROWS = {
     "Likelihood, 256 x 4096": partial(other_method, method="likelihood"),
 }
 
-SHAPES = {
-    "float32": {"dtype": "float32"},
-    "1,000,000 x 64": {"n": 64, "size": 10**6},
-    "4 x 2^22": {"n": 1 << 22, "size": 4},
-    "2048 x 4099 (a prime)": {"n": 4099},
+_whittle = partial(spectral, method="whittle")
+VARIANTS: dict[str, Callable[[int], Race]] = {
+    "fGn, float32": partial(fgn, dtype="float32"),
+    "fGn, 1,000,000 x 64": partial(fgn, n=64, size=10**6),
+    "fGn, 4 x 2^22": partial(fgn, n=1 << 22, size=4),
+    "fGn, 2048 x 4099 (a prime)": partial(fgn, n=4099),
+    "fGn, one of 1024": partial(fgn, n=1024, size=1),
+    "Whittle, float32": partial(_whittle, dtype="float32"),
+    "Whittle, 131,072 x 64": partial(_whittle, n=64, size=1 << 17),
+    "Whittle, 2048 x 3653": partial(_whittle, n=3653),
+    "Whittle, 4096 x 2048 along axis 0": partial(_whittle, axis=0),
+    "Whittle, one of 2^20": partial(_whittle, n=1 << 20, size=1),
+    "Whittle, 100 new lengths near 3,000, a call each": partial(new_lengths, listed=False),
+    "Whittle, 100 new lengths, as a list": partial(new_lengths, listed=True),
+    "Auto Hurst, 2048 x 4096 with short memory": real_records,
 }
-VARIANTS = {
-    f"{title}, {name}": partial(build, **shape)
-    for title, build in (("fGn", fgn), ("Whittle Hurst", partial(spectral, method="whittle")))
-    for name, shape in SHAPES.items()
-} | {"Auto Hurst, 2048 x 4096 with short memory": real_records}

@@ -16,11 +16,11 @@ from gpufractal.backend import place
 MODEL = gf.models.Spherical(1.0, 0.3, nugget=0.05)
 
 
-def survey(count: int, targets: int = 1) -> tuple[Any, Any, Any]:
+def survey(count: int, targets: int = 1, ndim: int = 2) -> tuple[Any, Any, Any]:
     rng = np.random.default_rng(1)
-    points = rng.random((count, 2))
+    points = rng.random((count, ndim))
     values = np.sin(6 * points[:, 0]) * np.cos(4 * points[:, 1]) + 0.2 * rng.normal(size=count)
-    return points, values, rng.random((targets, 2))
+    return points, values, rng.random((targets, ndim))
 
 
 def gemm(flops: float) -> Contender:
@@ -54,12 +54,6 @@ def gstat(task: str, points: Any, values: Any, targets: Any, factor: float = 1.0
     return Contender(run, factor, own_clock=True)
 
 
-def _gstools_model() -> Any:
-    import gstools
-
-    return gstools.Spherical(dim=2, var=1.0, len_scale=0.3, nugget=0.05)
-
-
 def _pykrige(points: Any, values: Any) -> Any:
     from pykrige import OrdinaryKriging
 
@@ -67,9 +61,9 @@ def _pykrige(points: Any, values: Any) -> Any:
     return OrdinaryKriging(*points.T, values, "spherical", parameters)
 
 
-def rbf(scale: int) -> Race:
-    points, values, targets = survey(4000, 100_000 * scale)
-    options = {"kernel": "multiquadric", "epsilon": 60.0}
+def rbf(scale: int, kernel: str = "multiquadric", ndim: int = 2) -> Race:
+    points, values, targets = survey(4000, 100_000 * scale, ndim)
+    options = {"kernel": kernel, "epsilon": 60.0 if ndim == 2 else 16.0}
 
     def peer() -> Contender:
         from scipy.interpolate import RBFInterpolator
@@ -79,7 +73,6 @@ def rbf(scale: int) -> Race:
     return Race(
         lambda: gf.RBFInterpolator(points, values, **options)(targets),
         {"SciPy": peer},
-        gemm(4000**3 / 3),
     )
 
 
@@ -95,65 +88,46 @@ def kriging(scale: int) -> Race:
             lambda: _pykrige(points, values).execute("points", *targets.T, backend="vectorized")
         )
 
-    return Race(ours, {"PyKrige": peer}, gemm(2000**3 / 3 + 2000**2 * len(targets)))
+    return Race(
+        ours,
+        {"PyKrige": peer},
+        {"its operations as one product": gemm(2000**3 / 3 + 2000**2 * len(targets))},
+    )
 
 
 def variogram(scale: int) -> Race:
     points, values, targets = survey(round(20_000 * scale**0.5))
 
-    def gstools() -> Contender:
-        import gstools
-
-        edges, part = np.linspace(0, 0.5, 21), len(points) // 3
-        return Contender(partial(gstools.vario_estimate, points[:part].T, values[:part], edges), 9)
-
-    peers = {"gstat": partial(gstat, "variogram", points, values, targets), "GSTools": gstools}
+    peers: Any = {"gstat": partial(gstat, "variogram", points, values, targets)}
     return Race(partial(gf.empirical_variogram, points, values, bins=20, max_lag=0.5), peers)
 
 
-def local(scale: int) -> Race:
-    points, values, targets = survey(100_000 * scale, 100_000 * scale)
+SPHERICAL = {"vtype": "sph", "nugget": 0.05, "sill": 1.0, "a_major": 0.3}
+"""`MODEL`, for krigekit."""
+
+
+def local(scale: int, grid: gf.Grid | None = None) -> Race:
+    points, values, targets = survey(1000 if grid else 100_000 * scale, 100_000 * scale)
 
     def ours() -> Any:
-        return (
-            gf.Kriging(MODEL, neighbors=32)
-            .fit(points, values)
-            .predict(targets, return_variance=True)
-        )
+        fitted = gf.Kriging(MODEL, neighbors=32).fit(points, values)
+        return fitted.predict(grid or targets, return_variance=True)
 
-    def pykrige() -> Contender:
-        # It holds all pairs of data even for local kriging, so it gets a fiftieth of the job.
-        few = points[:2000], values[:2000]
-        _pykrige(*few)
-        options = {"backend": "C", "n_closest_points": 32}
-        return Contender(
-            lambda: _pykrige(*few).execute("points", *targets[:2000].T, **options),
-            len(points) / 2000,
-        )
+    def krigekit() -> Contender:
+        from krigekit import ordinary_kriging
 
-    return Race(
-        ours, {"gstat": partial(gstat, "local", points, values, targets), "PyKrige": pykrige}
-    )
+        at = grid.points if grid else targets
+        return Contender(lambda: ordinary_kriging(points, values, at, SPHERICAL, nmax=32))
+
+    others = {} if grid else {"gstat": partial(gstat, "local", points, values, targets)}
+    return Race(ours, {"krigekit": krigekit, **others})
 
 
 def simulation(scale: int) -> Race:
     points, values, _ = survey(200)
     grid, size = gf.Grid((128, 128), spacing=1 / 127), 100 * scale
 
-    def gstools() -> Contender:
-        import gstools
-
-        def run() -> None:
-            field = gstools.CondSRF(gstools.krige.Ordinary(_gstools_model(), points.T, values))
-            for seed in range(5):
-                field.structured(grid.axes, seed=seed)
-
-        return Contender(run, size / 5)
-
-    peers = {
-        "gstat": partial(gstat, "simulate", points, values, grid.points, scale),
-        "GSTools": gstools,
-    }
+    peers: Any = {"gstat": partial(gstat, "simulate", points, values, grid.points, scale)}
     return Race(
         lambda: gf.Kriging(MODEL).fit(points, values).simulate(grid, size=size, rng=1), peers
     )
@@ -188,4 +162,12 @@ ROWS = {
     "Likelihood fit, 20,000 points, 20 neighbours": likelihood,
     "Local kriging, 32 neighbours, 100,000 to 100,000": local,
     "100 conditional simulations, 128 x 128, 200 data": simulation,
+}
+VARIANTS = {
+    "Thin plate, fit 4,000, evaluate 100,000": partial(rbf, kernel="thin_plate_spline"),
+    "Cubic in 3-D, the same": partial(rbf, kernel="cubic", ndim=3),
+    "Multiquadric in 3-D, the same": partial(rbf, ndim=3),
+    "Local kriging, 1,000 onto 1000 x 1000": partial(
+        local, grid=gf.Grid((1000, 1000), spacing=1 / 999)
+    ),
 }
