@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 CUPY ?= test-cuda
 WORKERS ?= 2
 
-.PHONY: demo test test-gpu lint bench clean
+.PHONY: demo test test-gpu lint bench site clean
 
 demo: $(VENV)/.base
 	$(BIN)/gpufractal experiment
@@ -26,6 +26,9 @@ lint: $(VENV)/.lint
 
 bench: $(VENV)/.bench
 	$(BIN)/python -m bench $(ARGS)
+
+site: $(VENV)/.docs
+	$(BIN)/mkdocs build
 
 clean:
 	rm -rf $(VENV) build dist
@@ -50,4 +53,8 @@ $(VENV)/.lint: pyproject.toml | $(BIN)/python
 $(VENV)/.bench: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install -q -e '.[bench]'
 	$(BIN)/pip install -q --no-deps whittlehurst stochastic==0.6.0
+	@touch $@
+
+$(VENV)/.docs: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install -q -e '.[docs]'
 	@touch $@
