@@ -10,8 +10,8 @@ from gpufractal._message import Message, Option
 from gpufractal.backend import Host
 from gpufractal.io import _names
 from gpufractal.io._cells import EMPTY, NUMBER
+from gpufractal.io._date_parts import assemble
 from gpufractal.io._table import Table
-from gpufractal.io._timeline import assemble
 
 
 def _years(table: Table) -> tuple[int, Host] | None:

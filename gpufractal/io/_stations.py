@@ -9,8 +9,8 @@ import pandas as pd
 from gpufractal.backend import Host
 from gpufractal.io import _names
 from gpufractal.io._cells import NUMBER, TEXT
+from gpufractal.io._date_parts import Index
 from gpufractal.io._table import Table
-from gpufractal.io._timeline import Index
 
 _FEWEST_ROWS = 8  # of a station, on average, for a column to be taken as naming stations
 

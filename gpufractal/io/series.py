@@ -16,6 +16,7 @@ from gpufractal.backend import Host
 from gpufractal.io import _names
 from gpufractal.io._cells import DATE, NUMBER, TEXT, kind_of
 from gpufractal.io._columns import spelled
+from gpufractal.io._date_parts import Index
 from gpufractal.io._dates import parse_bound
 from gpufractal.io._folded import unfold
 from gpufractal.io._format import Wanted
@@ -26,7 +27,7 @@ from gpufractal.io._spacing import Spacing, find_spacing, require_distinct
 from gpufractal.io._spacing import spell as spell
 from gpufractal.io._stations import find_stations, is_label, split_rows
 from gpufractal.io._table import Table
-from gpufractal.io._timeline import Index, find_index, given_index, other_dates
+from gpufractal.io._timeline import find_index, given_index, other_dates
 
 LAYOUTS = ("auto", "columns", "months")
 
