@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from gpufractal import _checks
 from gpufractal.backend import Array, Backend, Host
@@ -25,9 +26,15 @@ class Source(NamedTuple):
 
     def filtered(self, x: Array, gain: Callable[[Host], Host]) -> Array:
         """Filter a longer series as if it were periodic, and keep its end."""
-        fft, length = self.backend.xp.fft, x.shape[1]
-        response = self.backend.asarray(gain(np.exp(-2j * np.pi * np.fft.rfftfreq(length))))
-        return fft.irfft(fft.rfft(x) * response, length)[:, -self.n :]
+        backend, length = self.backend, x.shape[1]
+        response = gain(np.exp(-2j * np.pi * np.fft.rfftfreq(length)))
+        if length % 2 == 0:
+            response[-1] = response[-1].real  # cuFFT needs it exactly so
+        spectrum = backend.rfft(x, self._fresh) * backend.asarray(response)
+        return backend.irfft(spectrum, length, self._fresh)[:, -self.n :]
+
+    def _fresh(self, name: str, shape: tuple[int, ...], dtype: DTypeLike) -> Array:
+        return self.backend.xp.empty(shape, dtype)
 
     def time(self) -> Array:
         return self.backend.xp.arange(self.n, dtype=np.float64)
