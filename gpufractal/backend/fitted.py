@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import Any, Generic, TypeVar
 
+from gpufractal.backend import settings
 from gpufractal.backend._dispatch import Placement, place
 from gpufractal.backend.worth import Work
 
@@ -18,6 +19,8 @@ class Fitted(ABC, Generic[Built]):
     device: str | None
     _data: Any = None
     _built: tuple[Placement, Built] | None = None
+    _movable = False
+    """It is on the CPU by the choice of "auto" alone."""
 
     @abstractmethod
     def _build(self, where: Placement, data: Any) -> Built:
@@ -33,6 +36,8 @@ class Fitted(ABC, Generic[Built]):
         with where.backend.activate():
             self._built = where, self._build(where, data)
         self._data = data
+        automatic = (self.device or settings.default_device()) == "auto"
+        self._movable = automatic and where.backend.name == "cpu"
 
     def _ready(self, *inputs: Any) -> tuple[Placement, Built]:
         if self._data is None:
@@ -40,6 +45,10 @@ class Fitted(ABC, Generic[Built]):
         if self._built is None:
             self._install(self._data)
         assert self._built is not None
+        if self._movable and settings.current().resident:  # an ensemble has named a GPU
+            where = Placement(place(None).backend, self._built[0].home)
+            with where.backend.activate():
+                self._built, self._movable = (where, self._build(where, self._data)), False
         return self._built[0].including(*inputs), self._built[1]
 
     def __getstate__(self) -> dict[str, Any]:

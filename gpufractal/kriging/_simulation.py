@@ -49,10 +49,13 @@ class Prepared(NamedTuple):
     kept: Host | None
     """The targets that the field has, if not all."""
 
-    def serves(self, targets: TargetSites, blank: Host | None, method: str) -> bool:
+    def serves(
+        self, system: KrigingSystem, targets: TargetSites, blank: Host | None, method: str
+    ) -> bool:
         same = self.method == "exact" or np.array_equal(self.kept, _kept(blank))  # type: ignore[arg-type]
         return (
             self.field is not None
+            and self.system is system
             and self.grid == targets.grid
             and same
             and method in (self.method, self.asked)

@@ -360,7 +360,7 @@ class Kriging(Fitted[KrigingSystem]):
         request = Request(where, sites.shape, size, rng, start, np.float64)
         with where.backend.activate():
             # An ensemble is drawn in many calls on one grid, and they share its tables.
-            if not (self._field and self._field.serves(sites, blank, method)):
+            if not (self._field and self._field.serves(system, sites, blank, method)):
                 self._field = None
                 self._field = _simulation.prepare(
                     system, self.model, sites, blank, self._metric, method
