@@ -35,13 +35,14 @@ def sparse_ticks(ax: Any) -> Any:
         if isinstance(locator, dates.AutoDateLocator):
             axis.set_major_locator(locator := dates.AutoDateLocator(minticks=3, maxticks=6))
             axis.set_major_formatter(dates.ConciseDateFormatter(locator))
-        elif axis.get_scale() == "log" and axis.get_transform().base == 10 and high < 30 * low:
-            steps = (1, 2, 5) if high > 4 * low else None
-            axis.set_major_locator(
-                ticker.LogLocator(subs=steps) if steps else ticker.MaxNLocator(4)
-            )
-            axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+        elif axis.get_scale() == "log" and axis.get_transform().base == 10:
             axis.set_minor_formatter(ticker.NullFormatter())
+            if high < 100 * low:
+                steps = (1, 3) if high > 30 * low else (1, 2, 5)
+                axis.set_major_locator(
+                    ticker.LogLocator(subs=steps) if high > 4 * low else ticker.MaxNLocator(4)
+                )
+                axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
         elif axis is ax.xaxis and isinstance(locator, ticker.AutoLocator):
             digits = len(f"{max(abs(low), abs(high)):.0f}") - min(np.log10(high - low), 1) + 1
             locator.set_params(nbins=4 if digits > 3.5 else 6)
