@@ -12,7 +12,7 @@ from gpufractal._message import InPython, Message, Option
 from gpufractal.backend import Placement, to_numpy
 from gpufractal.hurst._doubts import AGAINST_THE_MODEL, FALSE_ALARMS, Doubt, explain_all
 from gpufractal.hurst._fit.estimator import KINDS
-from gpufractal.hurst._job import Columns, Job, Marks, Numbers
+from gpufractal.hurst._job import Columns, Job, Marks, Numbers, settle
 from gpufractal.hurst._method import Method
 from gpufractal.hurst._result import Diagnosis, HurstEstimate, ScalingCurve
 from gpufractal.inputs.records import Part, Records
@@ -180,8 +180,9 @@ def estimate(
             if records.policy == "raise" or records.count == 1:
                 raise ValueError(*error.args) from None
             continue
-        Job(out, part, request.method, request.kind, treatment).run()
-        _fall_back(out, part, request, treatment)
+        if left := part if treatment else settle(out, part, request.method, request.kind):
+            Job(out, left, request.method, request.kind, treatment).run()
+            _fall_back(out, left, request, treatment)
     result = _result(out, records, request)
     if not quiet:
         _report(result, records, out)

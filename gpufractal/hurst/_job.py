@@ -14,7 +14,6 @@ from gpufractal.hurst._check.triage import Triage
 from gpufractal.hurst._doubts import SPECTRAL, Doubt
 from gpufractal.hurst._expect import nodes
 from gpufractal.hurst._fit.estimator import KINDS, Estimate
-from gpufractal.hurst._fit.quasi_likelihood import QuasiLikelihood
 from gpufractal.hurst._measure.tile import Tile, scratch_bytes, tile_rows
 from gpufractal.hurst._measure.views import Views
 from gpufractal.hurst._method import Method
@@ -24,7 +23,7 @@ from gpufractal.spectra.treatment import Treatment
 
 # In units of the input's rounding: no signal at all, and a signal that rounding has coloured.
 _FLAT, _COARSE = 2.0, 8.0
-_FEWEST_TO_SCREEN, _LONGEST_KEPT = 8, 1 << 14
+_FEWEST_TO_SCREEN, _LONGEST_KEPT, _LONGEST_SETTLED = 8, 1 << 14, 1 << 16
 _UNCERTAIN = int(Doubt.UNCERTAIN_KIND)
 
 
@@ -106,16 +105,40 @@ class _Tables:
     def inner(self) -> Screen:
         return Screen(self.backend, self.layout, self.dtype, self.kinds, self.band)
 
-    @cached_property
-    def triage(self) -> Triage | None:
-        same = getattr(self.first, "key", None) == self.screen.models[self.kinds[0]].key
-        if not (isinstance(self.first, QuasiLikelihood) and same) or self.views.treated:
-            return None
-        roughness = _COARSE * float(np.finfo(self.dtype).eps)
-        return Triage(self.screen, self.kinds, self.dtype, roughness, self.tails.limit)
+
+def _triage(backend: Backend, layout: Layout, dtype: np.dtype[Any], kind: str) -> Triage:
+    roughness, n = _COARSE * float(np.finfo(dtype).eps), layout.n
+    kinds = KINDS if kind == "auto" else (kind,)
+    return Triage(backend, layout, dtype, kinds, roughness, Tails(n, n, n).limit)
 
 
 _recent_tables = lru_cache(6)(_Tables)
+_recent_triage: Callable[..., Triage] = lru_cache(6)(_triage)
+
+
+def settle(out: Columns, part: Part, method: Method, kind: str) -> Part | None:
+    """Fill in the untreated series that raise no question, where that pays. Return any others."""
+    backend, batch, layout = out.where.backend, part.batch, method.layout(part.batch.length)
+    rounded = batch.epsilon != np.finfo(batch.dtype.name).eps
+    worth = backend.fused.screens(batch.count, batch.length) and layout.segment <= _LONGEST_SETTLED
+    if out.wants_curves or rounded or not (worth and method.is_the_screen(layout)):
+        return part
+
+    def work(rows: slice, scratch: Scratch) -> Host:
+        numbers, verdict = triage(batch.rows(backend, rows), batch.count)
+        own = rows if part.rows is None else part.rows[rows]
+        out.where.store(out.numbers, (slice(None), own), numbers)
+        marks = Marks(*out.marks)
+        marks.good[own], marks.motion[own] = verdict > 0, verdict == 2
+        return rows.start + np.flatnonzero(verdict == 0)
+
+    with backend.activate():
+        triage = _recent_triage(backend, layout, batch.dtype, kind)
+        if not triage.takes(batch.count):
+            return part
+        item_bytes = 2 * batch.length * batch.dtype.itemsize + 1024
+        left = np.concatenate(backend.run_tiles(work, batch.count, item_bytes, batch=4096))
+    return part.select(left) if left.size else None
 
 
 class Job:
@@ -226,32 +249,8 @@ class Job:
             both = xp.where(good, xp.stack([fit.value, fit.fitted]), np.nan)
             out.where.store(out.curves, index, both.transpose(0, 2, 1))
 
-    def _settle(self, triage: Triage, rows: slice, scratch: Scratch) -> Host:
-        """Fill in the plain series, and return the others."""
-        out, found = self._out, triage(self._part.batch.rows(self._backend, rows))
-        assert found is not None
-        numbers, verdict = found
-        own = rows if self._part.rows is None else self._part.rows[rows]
-        out.where.store(out.numbers, (slice(None), own), numbers)
-        marks = Marks(*out.marks)
-        marks.good[own], marks.motion[own] = verdict > 0, verdict == 2
-        return rows.start + np.flatnonzero(verdict == 0)
-
     def run(self) -> None:
         batch, out, scales = self._part.batch, self._out, self._first.scales
-        with self._backend.activate():
-            worth = self._backend.fused.screens(batch.count, batch.length)
-            rounded = batch.epsilon != np.finfo(batch.dtype.name).eps
-            triage = None if out.wants_curves or rounded or not worth else self._tables.triage
-            if triage and triage.fits(batch.length, batch.dtype):
-                work, size = partial(self._settle, triage), batch.length * batch.dtype.itemsize
-                left = np.concatenate(
-                    self._backend.run_tiles(work, batch.count, 2 * size + 1024, batch=4096)
-                )
-                if not left.size:
-                    return
-                self._part = self._part.select(left)
-                batch = self._part.batch
         measures = [*self._measures, *self._first.measures]
         series_bytes = batch.length * batch.dtype.itemsize
         item_bytes = scratch_bytes(measures, series_bytes) * (1 + self._views.treated)

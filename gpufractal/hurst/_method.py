@@ -77,6 +77,10 @@ class Method(ABC):
         self, backend: Backend, layout: Layout, dtype: np.dtype[Any], kind: str
     ) -> Estimator: ...
 
+    def is_the_screen(self, layout: Layout) -> bool:
+        """Tell whether the fit that checks every series is this method's estimate too."""
+        return False
+
     def undecided(
         self, backend: Backend, layout: Layout, dtype: np.dtype[Any]
     ) -> AlphaEstimator | None:
@@ -89,6 +93,12 @@ class SpectralMethod(Method):
     """A method that fits power against frequency. Its scales are periods."""
 
     takes_gaps = True
+    quasi_likelihood: ClassVar[bool] = False
+    """With `debias`, it is Whittle's fit to its own layout."""
+
+    def is_the_screen(self, layout: Layout) -> bool:
+        whole = slice(0, layout.ordinates)
+        return self.quasi_likelihood and self.debias and self.used(layout) == whole
 
     def used(self, layout: Layout) -> slice:
         self._require_scales(2, layout.segment // layout.lowest, layout.n)

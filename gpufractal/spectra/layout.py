@@ -25,8 +25,12 @@ def _lag_window(length: int) -> Host:
 
 @cached_table
 def _bridge_pattern(length: int, tapered: bool) -> Host:
-    ramp = np.linspace(0.5, -0.5, length)
-    return np.fft.rfft(ramp * _hann(length) if tapered else ramp, norm="ortho").view(np.float64)
+    if tapered:
+        ramp = np.linspace(0.5, -0.5, length)
+        return np.fft.rfft(ramp * _hann(length), norm="ortho").view(np.float64)
+    pairs, size = np.zeros((length // 2 + 1, 2)), np.sqrt(length) / max(2 * length - 2, 1)
+    pairs[1:, 0], pairs[1:, 1] = size, -size / np.tan(np.pi / length * np.arange(1, len(pairs)))
+    return pairs.ravel()
 
 
 def fold(weighted: Host) -> Host:

@@ -50,31 +50,28 @@ def _weights(hursts: tuple[float, ...], count: int) -> Host:
     return weights * [[-_STEP / (2 * math.gamma(-2 * hurst))] for hurst in hursts]
 
 
-class Expectation:
-    """For series of length n, and values of H other than 1/2."""
+def chebyshev_series(n: int, hursts: Host) -> Host:
+    """For series of length n, and values of H other than 1/2: (3, hursts, terms)."""
+    slowest = _SLOWEST / n
+    count = math.ceil(math.log(_FASTEST / slowest) / _STEP) + 1
+    omega = 2 * np.pi / n * (n / 2) ** ((1 + np.cos(_ANGLES)) / 2)
+    weights = _weights(tuple(hursts.tolist()), count) * slowest ** (-2 * hursts[:, None])
+    noise, motion, sine = weights @ _components(
+        n, slowest * np.exp(_STEP * np.arange(count)), omega
+    )
+    return np.array([np.log(noise), np.log(motion), sine / noise]) @ _TO_SERIES
 
-    def __init__(self, n: int, hursts: Host) -> None:
-        self._span, slowest = math.log(n / 2), _SLOWEST / n
-        count = math.ceil(math.log(_FASTEST / slowest) / _STEP) + 1
-        omega = 2 * np.pi / n * np.exp(self._span * (1 + np.cos(_ANGLES)) / 2)
-        weights = _weights(tuple(hursts.tolist()), count) * slowest ** (-2 * hursts[:, None])
-        noise, motion, sine = weights @ _components(
-            n, slowest * np.exp(_STEP * np.arange(count)), omega
-        )
-        self._series = np.array([np.log(noise), np.log(motion), sine / noise]) @ _TO_SERIES
 
-    def __call__(self, index: Host) -> Host:
-        """Return the fields of `_components`, (3, hursts, indices), from index 1 to n / 2."""
-        place = 2 * np.log(index) / self._span - 1
-        terms = np.empty((_POINTS, len(index)))
-        terms[0], terms[1], done = 1.0, place, 2
-        while done < _POINTS:  # T(m + k) = 2 T(m) T(k) - T(m - k)
-            more = min(done - 1, _POINTS - done)
-            terms[done : done + more] = (
-                2 * terms[done - 1] * terms[1 : more + 1] - terms[done - 2 :: -1][:more]
-            )
-            done += more
-        out = self._series @ terms
-        np.exp(out[:2], out=out[:2])
-        out[2] *= out[0]
-        return out
+def expectation(series: Host, n: int, index: Host) -> Host:
+    """Return the fields of `_components`, or the first two, at indices from 1 to n / 2."""
+    terms = np.empty((_POINTS, len(index)))
+    terms[0], terms[1], done = 1.0, np.log(index) * (2 / math.log(n / 2)) - 1, 2
+    while done < _POINTS:  # T(m + k) = 2 T(m) T(k) - T(m - k)
+        more = min(done - 1, _POINTS - done)
+        new = np.multiply(2 * terms[done - 1], terms[1 : more + 1], out=terms[done : done + more])
+        new -= terms[done - 2 :: -1][:more]
+        done += more
+    out = series @ terms
+    np.exp(out[:2], out=out[:2])
+    out[2:] *= out[0]
+    return out

@@ -7,13 +7,13 @@ from numpy.testing import assert_allclose
 from gpufractal.hurst._expect.nodes import HURSTS
 from gpufractal.spectra import fgn
 from gpufractal.spectra.layout import Layout
-from gpufractal.spectra.mixture import Expectation
+from gpufractal.spectra.mixture import chebyshev_series, expectation
 
 
 @pytest.mark.parametrize("n", [8, 17, 256, 3001])
 def test_it_equals_the_transform_of_the_covariance(n):
     index = np.arange(1, (n + 1) // 2)
-    *powers, sine = Expectation(n, HURSTS)(index)
+    *powers, sine = expectation(chebyshev_series(n, HURSTS), n, index)
     for kind, found in zip(("fgn", "fbm"), powers, strict=True):
         assert_allclose(
             found, [Layout.whole(n).expected(kind, h)[index] for h in HURSTS], rtol=1e-7

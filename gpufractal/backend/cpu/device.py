@@ -27,7 +27,8 @@ class CpuFused:
         raise TypeError("The CPU draws series in steps")
 
     def screens(self, rows: int, n: int) -> bool:
-        return rows >= 4096 and n <= 1024  # where fitting costs more than the FFT
+        # Where fitting costs more than the FFT: in many short series, or in the interpreter.
+        return (rows >= 4096 and n <= 1024) or (0 < rows * n <= 1 << 16 and not plain.serves(0))
 
     def screen(self, screening: Screening, sums: Array, summary: Array) -> tuple[Array, Array]:
         from gpufractal.backend.cpu.screen import screen
@@ -66,7 +67,7 @@ class CpuBackend:
         """Return at once: CPU work is never queued."""
 
     def asarray(self, x: Array, dtype: DTypeLike | None = None) -> Host:
-        x = to_numpy(x)
+        x = x if type(x) is np.ndarray else to_numpy(x)
         if x.ndim == 2 and x.strides[0] == x.itemsize and x.strides[1] > 1024 and len(x) <= 512:
             x = x.copy("F")  # gather the short runs first, and transpose them within the cache
         return np.asarray(x, dtype, order="C")

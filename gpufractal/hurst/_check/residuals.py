@@ -10,7 +10,9 @@ import numpy as np
 
 from gpufractal.backend import Array, Host, cached_table
 from gpufractal.hurst._expect import nodes
-from gpufractal.hurst._expect.spectrum import SpectralTable, leakage_variance, spectral_table
+from gpufractal.hurst._expect.lengths import across_lengths, interpolates
+from gpufractal.hurst._expect.spectrum import leakage_variance, spectral_table
+from gpufractal.hurst._fit.estimator import KINDS
 from gpufractal.hurst._fit.quasi_likelihood import QuasiLikelihood
 from gpufractal.hurst._measure.tile import Tile
 from gpufractal.spectra.layout import Layout
@@ -28,18 +30,9 @@ class Misfit(NamedTuple):
     failed: Array
 
 
-class _Tests(NamedTuple):
-    shapes: Host
-    """(bins, tests)"""
-    limits: Host
-    """(nodes, 2 tests): the middle of the range that passes, then half its width."""
-    sag: Host
-    """(nodes, tests): the error of a score, midway to the next node, from linear interpolation."""
-
-
-def _shapes(table: SpectralTable) -> Host:
-    index = table.frequencies()
-    cosine, rank = np.cos(np.pi * index / table.edges[-1]), index - table.edges[0] + 1
+def _shapes(edges: Host, widths: Host) -> Host:
+    index = (edges[:-1] + edges[1:] - 1) / 2
+    cosine, rank = np.cos(np.pi * index / edges[-1]), index - edges[0] + 1
     shapes = np.array(
         [
             -np.log(1.16 - 0.8 * cosine),  # weak short memory if high, added noise if low
@@ -49,16 +42,16 @@ def _shapes(table: SpectralTable) -> Host:
             (rank <= 8) / rank,  # a trend or a shift
         ]
     )
-    return shapes - (shapes @ table.widths / table.widths.sum())[:, None]
+    return shapes - (shapes @ widths / widths.sum())[:, None]
 
 
 @cached_table
-def _tests(layout: Layout, kind: str, first: int, stop: int, exact: bool) -> _Tests:
+def _tests(layout: Layout, kind: str, first: int, stop: int, exact: bool) -> Host:
     """Take each score as a shifted gamma variable with its first three cumulants."""
     from scipy.special import gammaincinv, ndtri
 
     table, correlations = spectral_table(layout, kind, first, stop, exact), layout.correlations()
-    widths, shapes, slopes = table.widths, _shapes(table), table.scores()
+    widths, shapes, slopes = table.widths, _shapes(table.edges, table.widths), table.scores()
     shared = (slopes * widths) @ shapes.T / (slopes**2 @ widths)[:, None]
     left = shapes - shared[..., None] * slopes[:, None]  # what the fit of H cannot take up
     independent = left**2 @ widths + 1e-12
@@ -81,7 +74,22 @@ def _tests(layout: Layout, kind: str, first: int, stop: int, exact: bool) -> _Te
     midway = nodes.MIDWAY @ np.log(table.power)
     ratios = np.exp(midway) * widths * (inverse[1:] + inverse[:-1])
     sag = ratios @ shapes.T * (widths.sum() / ratios.sum(axis=1))[:, None]
-    return _Tests(shapes.T * widths.sum(), limits, sag)
+    return np.column_stack([limits, np.vstack([sag, 0 * sag[0]])])
+
+
+@across_lengths
+def _whole_tests(n: int) -> Host:
+    return np.array([_tests(Layout.whole(n), kind, 1, (n + 1) // 2, True) for kind in KINDS])
+
+
+def rows_by_node(layout: Layout, kind: str, first: int, stop: int, exact: bool) -> Host:
+    """Return (nodes, 3 tests): the middle of the range that passes, half its width, and the sag.
+
+    The last is the error of a score, midway to the next node, from linear interpolation.
+    """
+    if kind in KINDS and interpolates(layout, first, stop, exact):
+        return _whole_tests(layout.n)[KINDS.index(kind)]
+    return _tests(layout, kind, first, stop, exact)
 
 
 def normal_scores(layout: Layout, widths: Host) -> tuple[Host, Host]:
@@ -97,43 +105,48 @@ def normal_scores(layout: Layout, widths: Host) -> tuple[Host, Host]:
     return gain, gain * mean
 
 
+def rows_by_bin(layout: Layout, edges: Host, widths: Host) -> Host:
+    """Return (bins, tests + 2): the shapes, then the gain and the offset for a bin's share."""
+    (gain, offset), count = normal_scores(layout, widths), widths.sum()
+    gain *= (count / np.maximum(widths, 1e-9)) ** 0.25
+    return np.vstack([_shapes(edges, widths) * count, gain, offset]).T
+
+
+class Limits(NamedTuple):
+    freedom: int
+    limit: float
+    """Of the reduced chi-square."""
+    peak: float
+    """The normal score that no bin should pass."""
+
+
+def limits_of(layout: Layout, widths: Host, crowding: float = 1.0) -> Limits:
+    from scipy.special import ndtri
+
+    freedom, correlations = max(int(np.count_nonzero(widths)) - 2, 1), layout.correlations()
+    # Neighbours that a taper or a gap has mixed widen the statistic, and scatter wide bins.
+    dependence = 1 + 2 * sum((c / correlations[0]) ** 2 for c in correlations[1:])
+    spread = 2 * dependence / (9 * freedom)
+    limit = crowding * (1 - spread + _CHI_SQUARE_SCORE * spread**0.5) ** 3
+    return Limits(freedom, float(limit), float(-ndtri(_CHANCE / len(widths)) * crowding**0.5))
+
+
 class Residuals:
     def __init__(self, model: QuasiLikelihood) -> None:
-        from scipy.special import ndtri
-
-        self._model, backend, widths = model, model.backend, model.widths
-        gain, offset = normal_scores(model.layout, widths)
-        self._scores = gain * (widths.sum() / np.maximum(widths, 1e-9)) ** 0.25, offset
-        self._gain, self._offset = map(backend.asarray, self._scores)
-        self._freedom = max(int(np.count_nonzero(widths)) - 2, 1)
-        # Neighbours that a taper or a gap has mixed widen the statistic, and scatter wide bins.
-        correlations, crowding = (
-            model.layout.correlations(),
-            model.table.usual_crowding(),
+        self._model, layout, widths, move = model, model.layout, model.widths, model.backend.asarray
+        by_bin, by_node = rows_by_bin(layout, model.table.edges, widths), rows_by_node(*model.key)
+        self._shapes, self._gain, self._offset = map(move, (by_bin[:, :-2], *by_bin.T[-2:]))
+        self._limits, self._sag = map(move, np.split(by_node, [2 * self._shapes.shape[1]], axis=1))
+        self._freedom, self._limit, self.peak = limits_of(
+            layout, widths, model.table.usual_crowding()
         )
-        dependence = 1 + 2 * np.sum((correlations[1:] / correlations[0]) ** 2)
-        spread = 2 * dependence / (9 * self._freedom)
-        self._limit = float(crowding * (1 - spread + _CHI_SQUARE_SCORE * np.sqrt(spread)) ** 3)
-        self.peak = float(-ndtri(_CHANCE / len(widths)) * np.sqrt(crowding))
-        """The normal score that no bin should pass."""
-        self._tests = _Tests(*map(backend.asarray, _tests(*model.key)))
-
-    @property
-    def rules(self) -> dict[str, float]:
-        return {"FREEDOM": self._freedom, "LIMIT": self._limit, "PEAK": self.peak}
-
-    def tables(self) -> tuple[Host, Host]:
-        """Return the rows by bin and by node that the GPU's kernel reads."""
-        tests = _tests(*self._model.key)
-        by_node = np.column_stack([tests.limits, np.vstack([tests.sag, 0 * tests.sag[0]])])
-        return np.column_stack([tests.shapes, *self._scores]), by_node
 
     def _bent(self, shares: Array, position: Array) -> Array:
-        xp, tests = self._model.backend.xp, self._tests
+        xp = self._model.backend.xp
         below = xp.fmin(xp.fmax(xp.floor(position), 0.0), nodes.COUNT - 2.0)
         past = (position - below)[:, None]
-        scores = shares @ tests.shapes - 4 * past * (1 - past) * tests.sag[below.astype(np.int64)]
-        limits, count = nodes.between(xp, tests.limits, position), scores.shape[1]
+        scores = shares @ self._shapes - 4 * past * (1 - past) * self._sag[below.astype(np.int64)]
+        limits, count = nodes.between(xp, self._limits, position), scores.shape[1]
         return (xp.abs(scores - limits[:, :count]) > limits[:, count:]).any(axis=1)
 
     def __call__(self, tile: Tile) -> Misfit:

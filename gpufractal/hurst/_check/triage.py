@@ -4,11 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from gpufractal.backend import Array, Host, to_numpy
+from gpufractal.backend import Array, Backend, Host, Summary, to_numpy
 from gpufractal.backend.fusion import Rule, Screening
 from gpufractal.hurst._check import kind, trend
-from gpufractal.hurst._check.screen import Screen
+from gpufractal.hurst._check.residuals import limits_of, rows_by_bin, rows_by_node
 from gpufractal.hurst._expect import nodes
+from gpufractal.hurst._expect.spectrum import fit_tables
+from gpufractal.spectra.layout import Layout
+
+_RULES = [rule.name for rule in Rule if rule != Rule.RULES]
 
 
 class Triage:
@@ -16,39 +20,62 @@ class Triage:
 
     def __init__(
         self,
-        screen: Screen,
-        kinds: tuple[str, ...],
+        backend: Backend,
+        layout: Layout,
         dtype: np.dtype[Any],
+        kinds: tuple[str, ...],
         roughness: float,
         kurtosis: float,
     ) -> None:
-        self._model = model = screen.models[kinds[0]]
-        values = nodes.SPACING | kind.RULES | screen.residuals[kinds[0]].rules
-        values |= {"WEIGHT": model.count / model.inflation, "DISGUISE": trend.HIGHEST_DISGUISE}
+        self._backend, self._layout, self._dtype = backend, layout, dtype
+        edges, inverses, errors = fit_tables(layout, kinds)
+        widths, correlations = np.diff(edges).astype(float), layout.correlations()
+        values = nodes.SPACING | kind.RULES | {"DISGUISE": trend.HIGHEST_DISGUISE}
+        values |= dict(zip(("FREEDOM", "LIMIT", "PEAK"), limits_of(layout, widths), strict=True))
         values |= {"ROUGHNESS": roughness, "KURTOSIS": kurtosis}
-        parts: list[Any] = [
-            [values[rule.name] for rule in Rule if rule != Rule.RULES],
-            nodes.STENCIL,
-        ]
-        for name in kinds:
-            table = screen.models[name].table
-            by_bin, by_node = screen.residuals[name].tables()
-            parts.append(np.column_stack([table.inverse().T, np.zeros(len(by_bin)), by_bin]))
-            parts.append(np.column_stack([by_node, table.stderr]))
-        tables = model.backend.asarray(
-            np.concatenate(list(map(np.ravel, parts))),
-            float if model.backend.name == "cpu" else dtype,
-        )
+        values["WEIGHT"] = layout.ordinates / (2 * correlations.sum() - correlations[0])
+        parts = [np.array([values[name] for name in _RULES]), nodes.STENCIL]
+        by_bin = np.zeros((len(widths), 1)), rows_by_bin(layout, edges, widths)
+        for name, inverse, stderr in zip(kinds, inverses, errors, strict=True):
+            by_node = rows_by_node(layout, name, 1, layout.ordinates + 1, True)
+            parts.append(np.concatenate([inverse.T, *by_bin], axis=1))
+            parts.append(np.concatenate([by_node, stderr[:, None]], axis=1))
+        self._on_host = backend.name == "cpu"
+        tables = backend.asarray(np.concatenate(parts, None), float if self._on_host else dtype)
         self._screening = Screening(tables, ("fgn" in kinds) + 2 * ("fbm" in kinds))
+        self._window, self._pattern, self._edges = map(
+            backend.asarray, (layout.window(), layout.bridge_pattern(), edges)
+        )
 
-    def fits(self, n: int, dtype: np.dtype[Any]) -> bool:
-        """Tell whether series of this length can be fused, by trying none."""
-        return self._model.spectra(self._model.backend.xp.empty((0, n), dtype)) is not None
+    def _fused(self, series: Array) -> tuple[Array, Array] | None:
+        tapered, step = self._layout.tapered, self._layout.step
+        return self._backend.binned_spectra(
+            series, self._window, tapered, step, self._pattern, self._edges
+        )
 
-    def __call__(self, series: Array) -> tuple[Array, Host] | None:
-        """Return what `Fused.screen` does, or None for a length that cannot be fused."""
-        fused, spectra = self._model.backend.fused, self._model.spectra(series)
-        if spectra is None:
-            return None
-        numbers, verdict = fused.screen(self._screening, *spectra)
+    def _in_steps(self, series: Host) -> tuple[Host, Host]:
+        x, summary = np.empty(series.shape), np.empty((len(Summary._fields), len(series)))
+        self._backend.kernels.standardize(np.asarray(series, float), x, summary)
+        modes = np.empty((2, len(x), self._layout.n // 2 + 1), np.complex128)
+        np.fft.rfft(x, norm="ortho", out=modes[0])
+        pairs = modes.view(float)
+        np.add(pairs[0], (x[:, -1:] - x[:, :1]) * self._pattern, out=pairs[1])
+        squares = np.square(pairs[..., : 2 * self._edges[-1]])
+        return np.add.reduceat(squares, 2 * self._edges[:-1], axis=2), summary
+
+    def _is_few(self, count: int) -> bool:
+        """The CPU fuses eight series at once, by tables of its own, which a few would not repay."""
+        return self._on_host and count <= 3 and not self._layout.tapered
+
+    def takes(self, count: int) -> bool:
+        """Tell whether a batch of so many series can be settled here."""
+        if self._is_few(count):
+            return True
+        return self._fused(self._backend.xp.empty((0, self._layout.n), self._dtype)) is not None
+
+    def __call__(self, series: Array, count: int) -> tuple[Array, Host]:
+        """Return what `Fused.screen` does, for some series of a batch of `count`."""
+        spectra = self._in_steps(series) if self._is_few(count) else self._fused(series)
+        assert spectra is not None
+        numbers, verdict = self._backend.fused.screen(self._screening, *spectra)
         return numbers, to_numpy(verdict)

@@ -9,10 +9,11 @@ import numpy as np
 
 from gpufractal.backend import Host, Scratch, array_bytes, cached_table, host_backend
 from gpufractal.hurst._expect import nodes
+from gpufractal.hurst._expect.lengths import across_lengths, interpolates, is_between
 from gpufractal.hurst._expect.treated import binned_power
 from gpufractal.spectra import fgn, treated
 from gpufractal.spectra.layout import Layout, difference_gain
-from gpufractal.spectra.mixture import Expectation
+from gpufractal.spectra.mixture import chebyshev_series, expectation
 
 # Within a bin the frequency changes by 2% at most, which costs under 0.01% of the information.
 _RELATIVE_WIDTH, _WIDEST = 50, 32
@@ -22,6 +23,7 @@ _RELATIVE_WIDTH, _WIDEST = 50, 32
 _EXACT_UP_TO = 512
 
 _LEAKY_BINS = 320
+_KINDS = ("fgn", "fbm")
 
 # A bin that a removed cycle leaves with less than this share of an ordinate is not used.
 _DEAD = 0.3
@@ -56,9 +58,11 @@ class SpectralTable(NamedTuple):
 
     def inverse(self) -> Host:
         """Return 1 / power, scaled to a geometric mean of 1, and 0 in a bin that is not used."""
-        logs = np.log(self.power)
-        mean = (logs @ self.widths)[:, None] / self.widths.sum()
-        return np.exp(mean - logs) * (self.widths > 0)
+        return _inverse(self.power, self.widths) * (self.widths > 0)
+
+
+def _inverse(power: Host, widths: Host) -> Host:
+    return np.exp(np.log(power) @ widths / widths.sum())[..., None] / power
 
 
 @functools.lru_cache(16)
@@ -133,17 +137,40 @@ def leakage_variance(table: SpectralTable, n: int, weights: Host, most: int = _L
     return 2 * (tilted * both).sum(axis=-1)
 
 
-@functools.lru_cache(1)
-def _whole(n: int, first: int, stop: int) -> Host:
-    """Return each bin's mean power as a noise and as a motion, and the sines of the lowest."""
-    edges, expect = _edges(first, stop), Expectation(n, nodes.HURSTS)
-    points, out = _gauss_points(edges), np.empty((3, nodes.COUNT, len(edges) - 1))
-    for start in range(0, out.shape[2], 1024):
-        low, high = np.split(expect(points[:, start : start + 1024].ravel()), 2, axis=2)
-        out[..., start : start + 1024] = (low + high) / 2
-    middles = ((edges[:-1] + edges[1:] - 1) // 2)[:_LEAKY_BINS]
-    out[2, :, : len(middles)] = expect(middles)[2]
+@across_lengths
+def _series(n: int) -> Host:
+    return chebyshev_series(n, nodes.HURSTS)
+
+
+@across_lengths
+def _log_stderr(n: int) -> Host:
+    return np.log(
+        [spectral_table(Layout.whole(n), k, 1, (n + 1) // 2, True).stderr for k in _KINDS]
+    )
+
+
+def _bin_means(series: Host, n: int, edges: Host) -> Host:
+    """Return (2, nodes, bins). The lowest bins hold one frequency each."""
+    single, points = int(np.count_nonzero(np.diff(edges) == 1)), _gauss_points(edges)
+    single -= int(single > 0 and edges[single] - edges[0] > single)
+    out = np.empty((2, nodes.COUNT, len(edges) - 1))
+    out[..., :single] = expectation(series[:2], n, points[0, :single])
+    for start in range(single, out.shape[2], 1024):
+        part = out[..., start : start + 1024]
+        both = expectation(series[:2], n, points[:, start : start + 1024].ravel())
+        np.add(both[..., : part.shape[2]], both[..., part.shape[2] :], out=part)
+        part *= 0.5
     return out
+
+
+@functools.lru_cache(1)
+def _whole(n: int, first: int, stop: int) -> tuple[Host, Host]:
+    """Return each bin's mean power as a noise and as a motion, and the sines of the lowest."""
+    edges = _edges(first, stop)
+    near = is_between(n) and (first, stop) == (1, (n + 1) // 2)
+    series = _series(n) if near else chebyshev_series(n, nodes.HURSTS)
+    middles = ((edges[:-1] + edges[1:] - 1) // 2)[:_LEAKY_BINS]
+    return _bin_means(series, n, edges), expectation(series, n, middles)[2]
 
 
 def _plain(layout: Layout, kind: str, edges: Host, exact: bool) -> tuple[Host, Host]:
@@ -161,8 +188,8 @@ def _plain(layout: Layout, kind: str, edges: Host, exact: bool) -> tuple[Host, H
                 row[:summed] = np.add.reduceat(expected, edges[:summed]) / widths[:summed]
 
     if exact and not layout.tapered:
-        whole = _whole(layout.n, int(edges[0]), int(edges[-1]))
-        power[:], leakage[1] = whole[int(kind == "fbm")], whole[2, :, :leaky]
+        means, leakage[1] = _whole(layout.n, int(edges[0]), int(edges[-1]))
+        power[:] = means[int(kind == "fbm")]
     else:
         item_bytes = layout.segment * array_bytes(covariance=2, transforms=4)
         host_backend().run_tiles(work, nodes.COUNT, item_bytes)
@@ -202,12 +229,14 @@ def spectral_table(layout: Layout, kind: str, first: int, stop: int, exact: bool
         sums, widths = binned_power(layout, layout.treatment, kind, edges)
         widths[widths < _DEAD] = 0
         power = np.where(widths > 0, sums / np.maximum(widths, _DEAD), 1.0)
-        if kind in ("fgn", "fbm") and not layout.gapped:
+        if kind in _KINDS and not layout.gapped:
             plain = spectral_table(replace(layout, treatment=None), kind, first, stop, exact)
             power, leakage = power if exact else plain.power, plain.leakage
     table = SpectralTable(edges, widths, power, ones, leakage, ones)
-    if layout.gapped and kind in ("fgn", "fbm"):
+    if layout.gapped and kind in _KINDS:
         table = table._replace(crowding=_crowding(layout, kind, table))
+    if kind in _KINDS and interpolates(layout, first, stop, exact):
+        return table._replace(stderr=np.exp(_log_stderr(layout.n)[_KINDS.index(kind)]))
 
     scores = table.scores()
     variance = variance_of_sum(scores * (widths / counts), counts, layout.correlations())
@@ -216,3 +245,17 @@ def spectral_table(layout: Layout, kind: str, first: int, stop: int, exact: bool
         + leakage_variance(table, layout.n, (scores * widths)[:, None])[:, 0]
     )
     return table._replace(stderr=np.sqrt(variance) / (scores**2 @ widths))
+
+
+def fit_tables(layout: Layout, kinds: tuple[str, ...]) -> tuple[Host, list[Host], list[Host]]:
+    """Return all that a fit to a whole untreated spectrum reads of `spectral_table`, for less.
+
+    That is the edges, and for each kind the `inverse` and the `stderr`.
+    """
+    band, n = (1, layout.ordinates + 1, True), layout.n
+    if not interpolates(layout, *band):
+        tables = [spectral_table(layout, kind, *band) for kind in kinds]
+        return tables[0].edges, [t.inverse() for t in tables], [t.stderr for t in tables]
+    edges, chosen = _edges(*band[:2]), [_KINDS.index(kind) for kind in kinds]
+    inverse = _inverse(_bin_means(_series(n), n, edges), np.diff(edges).astype(float))
+    return edges, [inverse[k] for k in chosen], list(np.exp(_log_stderr(n))[chosen])

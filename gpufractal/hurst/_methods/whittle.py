@@ -17,6 +17,7 @@ from gpufractal.spectra.layout import Layout
 @dataclass(frozen=True, kw_only=True)
 class Whittle(SpectralMethod):
     name = "whittle"
+    quasi_likelihood = True
 
     def estimator(
         self, backend: Backend, layout: Layout, dtype: np.dtype[Any], kind: str

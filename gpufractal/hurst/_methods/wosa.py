@@ -28,6 +28,7 @@ def _default_segment(n: int) -> int:
 class Wosa(SpectralMethod):
     name = "wosa"
     min_length = 32
+    quasi_likelihood = True
 
     segment: int | None = None
     overlap: float = 0.5
