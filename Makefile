@@ -5,13 +5,18 @@ BIN := $(VENV)/bin
 CUPY ?= test-cuda
 WORKERS ?= 2
 
-.PHONY: demo test test-gpu lint bench site clean
+.PHONY: demo test test-full test-gpu lint bench site clean
 
 demo: $(VENV)/.base
 	$(BIN)/gpufractal experiment
 
+# The workers fill the cores, so threads of the BLAS would only spin. Many tests start a Python,
+# which is slow without its bytecode.
 test: $(VENV)/.test-$(CUPY)
-	$(BIN)/pytest -q -n $(WORKERS) --dist loadgroup
+	OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n $(WORKERS) --dist loadgroup
+
+test-full: $(VENV)/.test-$(CUPY)
+	GPUFRACTAL_TEST_FULL=1 $(MAKE) test
 
 test-gpu: $(VENV)/.test-$(CUPY)
 	$(BIN)/gpufractal doctor --device cuda
@@ -42,11 +47,11 @@ $(VENV)/.base: pyproject.toml | $(BIN)/python
 	@touch $@
 
 $(VENV)/.test-%: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install -q -e '.[test,$*]'
+	$(BIN)/pip install -q --no-compile -e '.[test,$*]'
 	@touch $@
 
 $(VENV)/.lint: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install -q -e '.[lint]'
+	$(BIN)/pip install -q --no-compile -e '.[lint]'
 	@touch $@
 
 # whittlehurst pins old versions of NumPy and Numba that it does not need.

@@ -1,5 +1,6 @@
 """Whole commands, from a cold interpreter. The first run has no compiled kernel."""
 
+import compileall
 import os
 import subprocess
 import sys
@@ -22,6 +23,8 @@ def command(scale: int, words: str) -> Race:
     field = gf.Kriging(gf.models.Spherical(0.6, 900, nugget=0.05)).fit([[0, 0]], [6.0])
     rows = np.column_stack([points, np.exp(field.simulate(points, rng=1))])
     np.savetxt(Path(folder.name, "soil.csv"), rows, "%.1f", ",", header="x,y,zinc", comments="")
+
+    compileall.compile_dir(gf.__path__[0], quiet=1)  # as installing does
 
     def python(*given: str) -> None:
         own = os.environ | {"NUMBA_CACHE_DIR": str(Path(folder.name, "cache"))}

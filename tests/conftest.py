@@ -1,8 +1,12 @@
+import importlib
 import os
+import signal
+import threading
 from pathlib import Path
 
 import numpy as np
 import pytest
+import threadpoolctl
 
 import gpufractal as gf
 from tests import emulator
@@ -17,6 +21,12 @@ def unavailable(reason):
     if os.environ.get("CI"):
         pytest.fail(reason)
     pytest.skip(reason)
+
+
+def pytest_configure():
+    """A suite that was started in the background ignores Ctrl-C, and so would its children."""
+    if threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def pytest_addoption(parser):
@@ -69,6 +79,14 @@ def device(request):
 @pytest.fixture
 def cpu():
     with gf.config(device="cpu"):
+        yield
+
+
+@pytest.fixture
+def threaded_blas():
+    """`make test` starts with one thread, which would hide a missing limit."""
+    importlib.import_module("scipy.linalg")
+    with threadpoolctl.threadpool_limits(2, "blas"):
         yield
 
 

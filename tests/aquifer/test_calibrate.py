@@ -10,11 +10,12 @@ import gpufractal as gf
 from gpufractal.aquifer import _calibrate
 from gpufractal.backend import place, to_numpy
 from tests.aquifer import realistic
+from tests.effort import in_full
 
 GRID = realistic.grid()
 
 
-@pytest.mark.parametrize("deviation", [0.5, 1.0])
+@pytest.mark.parametrize("deviation", [in_full(0.5), 1.0])
 @pytest.mark.filterwarnings("ignore:The data do not constrain")
 def test_five_aquifers(cpu, deviation):
     scores, gains, wrong = [], [], []

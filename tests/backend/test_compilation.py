@@ -1,5 +1,6 @@
 """Every kernel compiles for real GPUs, and fits them."""
 
+import itertools
 import re
 from pathlib import Path
 
@@ -7,15 +8,26 @@ import pytest
 
 from gpufractal.backend._protocol import Kernels
 from gpufractal.backend.cuda import sources
+from tests.effort import FULL
+
+ARCHITECTURES = [75, 80, 90, 120]
 
 
-@pytest.mark.parametrize("architecture", [75, 80, 90, 120])
+def instances(unit, architecture):
+    """Short of a full run, each instance meets one architecture and each kernel all four."""
+    count, turn = len(ARCHITECTURES), ARCHITECTURES.index(architecture)
+    for _, group in itertools.groupby(sources.KERNELS[unit], lambda name: name.partition("<")[0]):
+        names = list(group)
+        yield from names if FULL else names[turn % len(names) :: count]
+
+
+@pytest.mark.parametrize("architecture", ARCHITECTURES)
 @pytest.mark.parametrize("unit", sources.KERNELS)
 def test_compiles_without_spills(emulate, unit, architecture):
     """Dynamic shared memory is sized from the device's own limit, which the emulator enforces."""
     from tests.emulator.ptx.build import compile_cuda
 
-    text, names = sources.source(unit), sources.KERNELS[unit]
+    text, names = sources.source(unit), list(instances(unit, architecture))
     options = (*sources.OPTIONS, f"-arch=sm_{architecture}", "--ptxas-options=-v")
     _, log = compile_cuda(text, names, options)
     assert "warning" not in log, log

@@ -45,6 +45,7 @@ def test_blocks_give_lapacks_answers(small_blocks, rng, n, workers):
 
 
 @pytest.mark.parametrize("degree", [1, -1], ids=["Cholesky", "LU"])
+@pytest.mark.usefixtures("threaded_blas")
 def test_no_large_or_threaded_factor_reaches_the_blas(cpu, rng, monkeypatch, degree):
     calls = []
 
@@ -66,6 +67,7 @@ def test_no_large_or_threaded_factor_reaches_the_blas(cpu, rng, monkeypatch, deg
     assert max(order for _, order, _ in calls) <= dense.STRIP <= 4096
 
 
+@pytest.mark.usefixtures("threaded_blas")
 def test_lapack_takes_large_eigenproblems_and_batches_on_one_thread(cpu, small_blocks, monkeypatch):
     seen = []
     for module, name in ((scipy.linalg, "eigh"), (np.linalg, "solve")):

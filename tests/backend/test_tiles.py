@@ -30,7 +30,7 @@ def test_the_first_failure_is_the_one_raised():
         host_backend().run_tiles(work, 4, 1 << 20, batch=1)
 
 
-def test_blas_threads_do_not_multiply_and_are_restored():
+def test_blas_threads_do_not_multiply_and_are_restored(threaded_blas):
     def counts(*_):
         return {
             pool["num_threads"]

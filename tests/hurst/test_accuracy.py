@@ -14,6 +14,7 @@ from numpy.testing import assert_allclose
 import gpufractal as gf
 from gpufractal.hurst._expect import calibration as _calibration
 from gpufractal.hurst._expect import nodes as _nodes
+from tests.effort import in_full
 from tests.reference import assert_mean, cramer_rao
 
 pytestmark = [
@@ -35,7 +36,7 @@ def test_spectral_methods_and_the_likelihood_at_1024():
     assert efficiency.sel({"method": "likelihood"}).max() < 1.10
 
 
-@pytest.mark.parametrize("n", [1024, 1777, 5000])
+@pytest.mark.parametrize("n", [1024, in_full(1777), in_full(5000)])
 def test_every_method(n):
     methods = [method for method in gf.hurst.METHODS if method != "likelihood"]
     ds = gf.run_experiment(

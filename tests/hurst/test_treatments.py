@@ -11,6 +11,7 @@ from gpufractal.hurst._expect import nodes
 from gpufractal.hurst._expect.spectrum import spectral_table
 from gpufractal.spectra.layout import Layout
 from gpufractal.spectra.treatment import Treatment
+from tests.effort import in_full
 from tests.hurst.departures import autoregress
 from tests.reference import assert_mean
 
@@ -53,7 +54,8 @@ def test_the_expected_spectrum_equals_dense_algebra(rng, kind):
 @quiet
 @pytest.mark.parametrize("pattern", ["scattered", "blocks"])
 @pytest.mark.parametrize(
-    ("kind", "hurst"), [("fgn", 0.3), ("fgn", 0.7), ("fgn", 0.85), ("fbm", 0.4), ("fbm", 0.8)]
+    ("kind", "hurst"),
+    [in_full("fgn", 0.3), in_full("fgn", 0.7), ("fgn", 0.85), ("fbm", 0.4), in_full("fbm", 0.8)],
 )
 def test_gaps_leave_no_bias_and_honest_intervals(cpu, rng, pattern, kind, hurst):
     x = getattr(gf, kind)(4096, hurst, size=1200, rng=4)

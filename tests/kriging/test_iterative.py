@@ -1,9 +1,8 @@
 """The fast product against plain sums, and the iterative solver against the dense one.
 
-GPUFRACTAL_TEST_FULL=1 tries every function on every layout, at 5,000 points.
+`make test-full` tries every function on every layout, at 5,000 points.
 """
 
-import os
 import pickle
 import warnings
 
@@ -17,9 +16,9 @@ from gpufractal.backend import place, to_numpy
 from gpufractal.backend.radial import pack
 from gpufractal.linalg import iterative
 from gpufractal.linalg.multipole import FastProduct
+from tests.effort import FULL
 
 M = gf.models
-FULL = bool(os.environ.get("GPUFRACTAL_TEST_FULL"))
 LAYOUTS = ("uniform", "clustered", "tracks")
 KERNELS = [
     "linear",

@@ -13,6 +13,7 @@ from scipy.stats import multivariate_normal
 import gpufractal as gf
 from gpufractal.models import Anisotropy, Exponential, Matern, Nugget, Power, Spherical
 from gpufractal.models.base import FAMILIES
+from tests.effort import in_full
 
 
 def semivariances(model, points):
@@ -83,7 +84,7 @@ def test_the_devices_and_the_order_of_rows_agree(gpu, rng):
     ("truth", "ndim", "neighbors"),
     [
         (Exponential(2, 8, nugget=0.4), 2, None),
-        (Power(0.5, 1.2, nugget=0.2, anisotropy=Anisotropy(65, 0.4)), 2, 10),
+        in_full(Power(0.5, 1.2, nugget=0.2, anisotropy=Anisotropy(65, 0.4)), 2, 10),
     ],
     ids=str,
 )
@@ -187,7 +188,8 @@ def test_modis(cpu, data):
     assert 0.93 <= np.mean(np.abs(mean - held[:, 2]) < 1.96 * np.sqrt(variance)) <= 0.97
 
 
-def test_a_large_survey_with_gaps_runs_on_each_device(device):
+def test_a_large_survey_with_gaps_runs_on_each_device(device, monkeypatch):
+    monkeypatch.setattr("gpufractal.likelihood._gaps._TESTED", 60)
     grid = gf.Grid((80, 70))
     keep = np.hypot(*(grid.points - 30).T) > 22
     values = gf.fbm_field(grid.shape, 0.3, rng=1, device="cpu").ravel()[keep]

@@ -159,7 +159,8 @@ def test_a_system_that_cannot_fit_is_refused_before_it_allocates(device, rng):
     y = rng.random((500_000, 2))
     tracemalloc.start()
     try:
-        for build in (gf.RBFInterpolator, gf.Kriging(gf.models.Spherical(1, 1)).fit):
+        kriging = gf.Kriging(gf.models.Spherical(1, 1), solver="dense")
+        for build in (lambda *data: gf.RBFInterpolator(*data, solver="dense"), kriging.fit):
             with pytest.raises(MemoryError, match="TB.*neighbors="):
                 build(y, y[:, 0])
         assert tracemalloc.get_traced_memory()[1] < 30 * y.nbytes

@@ -1,0 +1,11 @@
+"""`make test` takes a share of the costliest families of cases, and `make test-full` takes all."""
+
+import os
+
+import pytest
+
+FULL = bool(os.environ.get("GPUFRACTAL_TEST_FULL"))
+
+
+def in_full(*values):
+    return pytest.param(*values, marks=pytest.mark.skipif(not FULL, reason="run make test-full"))
