@@ -15,6 +15,7 @@ from gpufractal.backend.cpu.lanes import (
     from_bits,
     negative,
     select,
+    sqrt,
 )
 
 U = np.uint64
@@ -125,3 +126,14 @@ def root(x: Any) -> Any:
     y = _rough_inverse_root(x)
     rough = x * y
     return fma(rough, _refined(fma(negative(rough), y, 1.0)), rough)
+
+
+@inline
+def _corrected_root(x: Any) -> Any:
+    y = inverse_root(x)
+    near = x * y
+    return fma(fma(negative(near), near, x), 0.5 * y, near)
+
+
+rounded_root = _corrected_root if AVX512 else sqrt
+"""Of lanes, and rounded as `sqrt` rounds it: a distance on a bin's edge must not move."""
