@@ -21,10 +21,16 @@ _LONGEST_FUSED = 1 << 14
 
 class CpuFused:
     def can_draw(self, scale: Array) -> bool:
-        return False
+        if plain.serves(0):
+            return False
+        from gpufractal.backend.cpu import fft
+
+        return fft.suits(scale.size - 2)
 
     def draw(self, draws: Draws, out: Array) -> None:
-        raise TypeError("The CPU draws series in steps")
+        from gpufractal.backend.cpu.draws import draw
+
+        draw(draws, out)
 
     def screens(self, rows: int, n: int) -> bool:
         # Where fitting costs more than the FFT: in many short series, or in the interpreter.

@@ -15,7 +15,7 @@ from gpufractal.backend._lengths import fast_length
 from gpufractal.backend._protocol import Host
 from gpufractal.backend.cpu import fft
 from gpufractal.backend.cpu.fft import ELEMENT, Plan, get, put, transform, turned
-from gpufractal.backend.cpu.jit import exact, inline
+from gpufractal.backend.cpu.jit import bare, exact, inline
 from gpufractal.backend.cpu.lanes import WIDTH as W
 from gpufractal.backend.cpu.lanes import deinterleave, interleave, load, spread, store, transpose
 from gpufractal.backend.cpu.shuffle import load_eight, store_eight, to_lanes, work_array
@@ -29,30 +29,36 @@ def _packed(ar: Any, ai: Any, br: Any, bi: Any, root: complex, scale: float) -> 
     return sr + di, si - dr, sr - di, 0.0 - si - dr
 
 
+@bare
+def finish_lanes(z: Host, plan: Plan, first: int, out: Host) -> None:
+    """Transform the m + 1 modes in `z` into the rows of `out` from `first` on."""
+    (rows, keep), m, order = out.shape, plan.order.size - 1, plan.order
+    whole, scale = keep - keep % W, (2.0 * m) ** -0.5
+    store(z, W, spread(0.0))
+    store(z, m * ELEMENT + W, spread(0.0))
+    for k in range(m // 2 + 1):
+        (ar, ai), (br, bi) = get(z, k * ELEMENT), get(z, (m - k) * ELEMENT)
+        ar, ai, br, bi = _packed(ar, ai, br, bi, plan.roots[k], scale)
+        put(z, (m - k) * ELEMENT, br, bi)
+        put(z, k * ELEMENT, ar, ai)
+    transform(z, plan)
+    last = min(rows - first, W) - 1
+    for t in range(0, whole // 2, W // 2):
+        (a, b), (c, d) = get(z, order[t]), get(z, order[t + 1])
+        (e, f), (g, h) = get(z, order[t + 2]), get(z, order[t + 3])
+        block = transpose((a, 0.0 - b, c, 0.0 - d, e, 0.0 - f, g, 0.0 - h))
+        store_eight(out, first * keep + 2 * t, keep, last, block)
+    for t in range(whole, keep):
+        for lane in range(last + 1):
+            out[first + lane, t] = z[order[t // 2] + t % 2 * W + lane] * (1 - t % 2 * 2)
+
+
 @exact
 def _short(pairs: Host, plan: Plan, out: Host) -> None:
-    (rows, keep), m, order = out.shape, plan.order.size - 1, plan.order
-    z, scale = work_array((m + 1) * ELEMENT), (2.0 * m) ** -0.5
-    whole = keep - keep % W
-    for first in range(0, rows, W):
+    z = work_array(plan.order.size * ELEMENT)
+    for first in range(0, len(out), W):
         to_lanes(pairs, first, z)
-        store(z, W, spread(0.0))
-        store(z, m * ELEMENT + W, spread(0.0))
-        for k in range(m // 2 + 1):
-            (ar, ai), (br, bi) = get(z, k * ELEMENT), get(z, (m - k) * ELEMENT)
-            ar, ai, br, bi = _packed(ar, ai, br, bi, plan.roots[k], scale)
-            put(z, (m - k) * ELEMENT, br, bi)
-            put(z, k * ELEMENT, ar, ai)
-        transform(z, plan)
-        last = min(rows - first, W) - 1
-        for t in range(0, whole // 2, W // 2):
-            (a, b), (c, d) = get(z, order[t]), get(z, order[t + 1])
-            (e, f), (g, h) = get(z, order[t + 2]), get(z, order[t + 3])
-            block = transpose((a, 0.0 - b, c, 0.0 - d, e, 0.0 - f, g, 0.0 - h))
-            store_eight(out, first * keep + 2 * t, keep, last, block)
-        for t in range(whole, keep):
-            for lane in range(last + 1):
-                out[first + lane, t] = z[order[t // 2] + t % 2 * W + lane] * (1 - t % 2 * 2)
+        finish_lanes(z, plan, first, out)
 
 
 @cached_table

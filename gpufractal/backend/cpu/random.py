@@ -5,22 +5,30 @@ from typing import Any
 import numpy as np
 
 from gpufractal.backend._protocol import Host
-from gpufractal.backend.cpu.jit import exact, inline
+from gpufractal.backend.cpu.jit import bare, exact, inline
 from gpufractal.backend.cpu.lanes import (
+    AVX512,
+    WIDE,
     WIDTH,
     bits_of,
-    count_up,
     from_bits,
     interleave,
     load,
-    spread,
+    load_wide,
     sqrt,
+    start_of,
     store,
 )
-from gpufractal.backend.cpu.vector_math import U, cos_sin, exp, log, sin_pi, small_to_float
+from gpufractal.backend.cpu.shuffle import work_array
+from gpufractal.backend.cpu.vector_math import U, cos_sin, exp, log, root, sin_pi, small_to_float
 
 _LOW = U(0xFFFFFFFF)
-_COUNTERS = 128  # per pass, so that the staging arrays stay in the first-level cache
+COUNTERS = 128
+"""In one pass, so that the work space stays in the first-level cache."""
+# Its parts: the first and the second draw of each pair, and each lane's counter and member.
+FIRST, SECOND, _COUNTER, _MEMBER, WORK = (k * COUNTERS for k in (0, 2, 4, 5, 6))
+# Every step here is a long chain, and only AVX-512 has the registers to overlap four.
+_STEP, _load, _root = (WIDE, load_wide, root) if AVX512 else (WIDTH, load, sqrt)
 
 
 @inline
@@ -41,46 +49,56 @@ def _uniform(word: Any) -> Any:
 
 
 @inline
-def _pairs(even: Host, odd: Host, count: int, normal: bool) -> None:
-    """Turn uniforms in `even`, and raw words in `odd`, into pairs of draws."""
-    # Short loops overlap better than one long chain of dependent operations.
-    if normal:
-        for at in range(0, count, WIDTH):
-            store(even, at, log(load(even, at)) * -2.0)
-        for at in range(0, count, WIDTH):
-            radius = sqrt(load(even, at))
-            x, y = cos_sin(bits_of(load(odd, at)))
-            store(even, at, radius * x)
-            store(odd, at, radius * y)
-    else:
-        for at in range(0, count, WIDTH):
-            store(odd, at, _uniform(bits_of(load(odd, at))))
+def deal(work: Host, members: int) -> None:
+    """Give neighbouring lanes to so many members."""
+    for lane in range(U(COUNTERS)):
+        work[U(_COUNTER) + lane] = from_bits(lane // U(members))
+        work[U(_MEMBER) + lane] = from_bits(lane % U(members))
+
+
+@bare
+def draw_pairs(
+    space: Host, count: int, counter: Any, member: Any, key: Any, stream: Any, normal: bool
+) -> None:
+    """Each of `count` lanes gives two pairs, `COUNTERS` apart."""
+    work, k0, k1 = start_of(space, 0), key & _LOW, key >> U(32)
+    for at in range(0, count, _STEP):
+        c0 = bits_of(_load(work, _COUNTER + at)) + counter
+        c1, zero = bits_of(_load(work, _MEMBER + at)) + member, c0 & U(0)
+        w0, w1, w2, w3 = philox(c0, c1, zero | stream & _LOW, zero | stream >> U(32), k0, k1)
+        store(work, FIRST + at, _uniform(w0))
+        store(work, SECOND + at, from_bits(w1))
+        store(work, FIRST + COUNTERS + at, _uniform(w2))
+        store(work, SECOND + COUNTERS + at, from_bits(w3))
+    for pair in range(0, 2 * COUNTERS, COUNTERS):
+        if not normal:
+            for at in range(pair, pair + count, _STEP):
+                store(work, SECOND + at, _uniform(bits_of(_load(work, SECOND + at))))
+            continue
+        for at in range(pair, pair + count, _STEP):
+            store(work, FIRST + at, _root(log(_load(work, FIRST + at)) * -2.0))
+        for at in range(pair, pair + count, _STEP):
+            radius, (x, y) = _load(work, FIRST + at), cos_sin(bits_of(_load(work, SECOND + at)))
+            store(work, FIRST + at, radius * x)
+            store(work, SECOND + at, radius * y)
 
 
 @exact
 def _fill(out: Host, scale: Host, key: Any, stream: Any, member: Any, normal: bool) -> None:
-    even, odd, draws = np.empty(2 * _COUNTERS), np.empty(2 * _COUNTERS), np.empty(4 * _COUNTERS)
-    k0, k1 = key & _LOW, key >> U(32)
-    c2, c3 = spread(stream & _LOW), spread(stream >> U(32))
+    work, draws = work_array(WORK), work_array(4 * COUNTERS)
+    deal(work, 1)
     for row in range(out.shape[0]):
-        c1 = spread(member + U(row))
         for start in range(0, out.shape[1], draws.size):
             target = out[row, start : start + draws.size]
-            counters = -(-target.size // (4 * WIDTH)) * WIDTH
-            for at in range(0, counters, WIDTH):
-                w0, w1, w2, w3 = philox(count_up() + U((start >> 2) + at), c1, c2, c3, k0, k1)
-                store(even, 2 * at, _uniform(w0))
-                store(odd, 2 * at, from_bits(w1))
-                store(even, 2 * at + WIDTH, _uniform(w2))
-                store(odd, 2 * at + WIDTH, from_bits(w3))
-            _pairs(even, odd, 2 * counters, normal)
-            for at in range(0, 2 * counters, 2 * WIDTH):
-                left = interleave(load(even, at), load(even, at + WIDTH))
-                right = interleave(load(odd, at), load(odd, at + WIDTH))
+            count = -(-target.size // 4)
+            draw_pairs(work, count, U(start >> 2), member + U(row), key, stream, normal)
+            for at in range(0, count, WIDTH):
+                left = interleave(load(work, FIRST + at), load(work, FIRST + COUNTERS + at))
+                right = interleave(load(work, SECOND + at), load(work, SECOND + COUNTERS + at))
                 for half in range(2):
                     low, high = interleave(left[half], right[half])
-                    store(draws, 2 * (at + half * WIDTH), low)
-                    store(draws, 2 * (at + half * WIDTH) + WIDTH, high)
+                    store(draws, 4 * at + 2 * half * WIDTH, low)
+                    store(draws, 4 * at + (2 * half + 1) * WIDTH, high)
             if scale.size:
                 factor = scale[start:]
                 for i in range(target.size):
