@@ -75,25 +75,20 @@ def _table(key: tuple[Layout, str, int, int, bool], target: tuple[int, int]) -> 
     power = summed(table.power) / worth + (widths == 0)
     index = np.add.reduceat(table.frequencies(), groups[:-1]) / np.diff(groups)
     least = power[:, widths > 0].min(axis=1, keepdims=True)
-    names, penalties, logs = [], [], []
     models = _models(table.frequencies() / layout.segment, layout.segment, kind == "fgn")
-    for name, penalty, factor, term in models:
-        names.append(int(name))
-        penalties.append(float(penalty))
-        added = least * (summed(term) / worth)
-        logs.append(np.log(power * (summed(factor) / worth) + added + (widths == 0)))
-    stacked = np.array(logs)
-    inverse = np.exp((stacked @ widths / widths.sum())[..., None] - stacked) * (widths > 0)
+    names, penalties, factors, terms = map(np.array, zip(*models, strict=True))
+    factors, terms = (summed(x)[:, None] / worth for x in (factors, terms))
+    modelled = power * factors
+    modelled += least * terms
+    modelled[..., widths == 0] = 1.0
+    stacked = np.log(modelled)
+    inverse = np.divide(np.exp(stacked @ widths / widths.sum())[..., None], modelled, out=modelled)
+    inverse[..., widths == 0] = 0.0
     inside = np.diff(np.clip(table.edges[groups], *target)) * (widths > 0)
     slope = slope_weights(np.log(index), inside) if np.count_nonzero(inside) > 1 else 0 * index
-    bias = (np.log(power) - stacked) @ slope / 2
-    return _Table(
-        groups,
-        inverse.reshape(-1, len(widths)).T.astype(np.float32),
-        np.array(penalties),
-        np.array(names),
-        bias,
-    )
+    bias = (np.log(power) @ slope - stacked @ slope) / 2
+    by_model = inverse.reshape(-1, len(widths)).T.astype(np.float32)
+    return _Table(groups, by_model, penalties.astype(float), names, bias)
 
 
 class Extensions:
