@@ -80,7 +80,7 @@ def measure(race: Race, patience: float, alone: bool = False) -> dict[str, Any]:
             absent.append(name)
     contenders |= {} if alone else race.references
     times: dict[str, list[float]] = {name: [] for name in contenders}
-    times["ours"] += [first] * (first > 3 * _LONG)
+    times["ours"] += [first] * (first > 8 * _LONG)  # where compiling is a small part
     for _ in range(12):
         for name, contender in contenders.items():
             # Two in a row: the first warms up, and outlasts the previous contender's threads.

@@ -3,6 +3,7 @@
 from gpufractal.backend._cache import cached_table
 from gpufractal.backend._dispatch import (
     Placement,
+    compile_alongside,
     devices,
     expect_one_job,
     host_backend,
@@ -51,6 +52,7 @@ __all__ = [
     "Work",
     "array_bytes",
     "cached_table",
+    "compile_alongside",
     "config",
     "device_array",
     "devices",

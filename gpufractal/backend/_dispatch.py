@@ -29,6 +29,13 @@ def expect_one_job() -> None:
     plain.allow()
 
 
+def compile_alongside(code: str) -> None:
+    """Name a small job, in terms of `gf` and `np`, with the kernels that this one needs last."""
+    from gpufractal.backend.cpu import ahead
+
+    ahead.rehearse(code)
+
+
 def levinson(covariance: Host) -> tuple[Host, float, float]:
     """Return the last prediction-error filter, its error variance, and the log-determinant.
 

@@ -113,13 +113,16 @@ def experiment(
       gpufractal experiment --departure all --size 400
       gpufractal experiment --size 1000000 --store study.zarr --scheduler local
     """
-    from gpufractal.backend import place
+    from gpufractal.backend import compile_alongside, place
 
     if output.plot is None and output.out is None and not output.as_json:
         output.plot = Path("gpufractal-experiment.png")
     output.check()
     if scheduler:
         _quiet_dask()
+    else:
+        noise = f"np.random.default_rng(0).normal(size=(99, 1024)).astype({dtype!r})"
+        compile_alongside(f"gf.hurst.periodogram({noise})")
     tell(
         f"Running on {f'the cluster {scheduler}' if scheduler else place(None).backend.describe()}"
     )

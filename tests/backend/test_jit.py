@@ -1,5 +1,6 @@
 """The compiler's cache, and the one private option that the kernels use."""
 
+import os
 import shutil
 import subprocess
 import sys
@@ -46,3 +47,21 @@ def test_an_unknown_case_raises(device):
             backend.kernels.window_statistics(x, x[0, :0], True, 99, backend.asarray([8]), out)
         with pytest.raises(ValueError, match="Profile"):
             pack(backend, [Term(99, 1.0)])
+
+
+def test_a_second_process_compiles_the_later_kernels(tmp_path):
+    code = """if True:
+        import atexit, numpy as np, gpufractal as gf
+        from gpufractal.backend import compile_alongside
+        from gpufractal.backend.cpu import series
+
+        helpers = []
+        atexit.register = lambda call, *_: helpers.append(call)
+        compile_alongside("from gpufractal import backend; backend.levinson(np.ones(1))")
+        series.running_sum(np.ones((1, 2)), np.ones((1, 2)))
+        (helper,) = [call.__self__ for call in helpers if "kill" in repr(call)]
+        assert helper.wait() == 0
+    """
+    own = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    subprocess.run([sys.executable, "-c", code], env=own, check=True)
+    assert list(tmp_path.rglob("toeplitz.levinson*.nbc"))

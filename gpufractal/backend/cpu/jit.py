@@ -13,6 +13,7 @@ import numba
 from numba.core import event
 
 from gpufractal._progress import compiling
+from gpufractal.backend.cpu import ahead
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -38,6 +39,7 @@ class _Announcer(event.Listener):  # type: ignore[misc]
         self._open: list[Any] = []
 
     def on_start(self, _: Any) -> None:
+        ahead.start()
         self._open.append(compiling())
         self._open[-1].__enter__()
 
