@@ -2,6 +2,7 @@
 
 import functools
 import math
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any
 
@@ -48,6 +49,17 @@ def levinson(covariance: Host) -> tuple[Host, float, float]:
     from gpufractal.backend.cpu import toeplitz
 
     return toeplitz.levinson(covariance)
+
+
+def inverse_means(series: Host, places: Host, widths: Host) -> Host:
+    """For Chebyshev series of 32 logarithms, (terms, 32), and two places in each bin, (2, bins):
+    return the reciprocals of their means, (bins, 32), scaled to a geometric mean of 1.
+    """
+    from gpufractal.backend.cpu import chebyshev
+
+    out = np.empty((len(widths), series.shape[1]))
+    chebyshev.inverse_means(series, places, widths, out)
+    return out
 
 
 def path_of(backend: Backend, index: Host, weights: Array, first: int) -> Path:
@@ -112,7 +124,7 @@ class Placement:
 
     def deliver(self, value: Any) -> Array:
         """Move a finished array to where results go. On the host, 0-d becomes a scalar."""
-        with self.home.activate():
+        with nullcontext() if self.home.xp is np else self.home.activate():
             value = self.home.asarray(value)
         return value[()] if isinstance(value, np.ndarray) and value.ndim == 0 else value
 

@@ -133,11 +133,12 @@ class Layout:
         power[1] = 2.0 * covariance @ lagged - covariance[0] * lagged[0]
         return power
 
-    @cached_table
     def correlations(self) -> Host:
         """Return Cov(P_j, P_j+d) / E[P]^2 for white noise, for d = 0, 1, ..."""
-        if not self.tapered:
-            return np.ones(1)
+        return self._tapered_correlations() if self.tapered else np.ones(1)
+
+    @cached_table
+    def _tapered_correlations(self) -> Host:
         window, count = _hann(self.segment), self.segments
         total = np.zeros(self.segment // 2 + 1)
         for apart in range(min(count, -(-self.segment // self.step))):

@@ -62,10 +62,15 @@ def chebyshev_series(n: int, hursts: Host) -> Host:
     return np.array([np.log(noise), np.log(motion), sine / noise]) @ _TO_SERIES
 
 
+def places(n: int, index: Host) -> Host:
+    """Return the variable of those series, from -1 to 1."""
+    return np.log(index) * (2 / math.log(n / 2)) - 1
+
+
 def expectation(series: Host, n: int, index: Host) -> Host:
     """Return the fields of `_components`, or the first two, at indices from 1 to n / 2."""
     terms = np.empty((_POINTS, len(index)))
-    terms[0], terms[1], done = 1.0, np.log(index) * (2 / math.log(n / 2)) - 1, 2
+    terms[0], terms[1], done = 1.0, places(n, index), 2
     while done < _POINTS:  # T(m + k) = 2 T(m) T(k) - T(m - k)
         more = min(done - 1, _POINTS - done)
         new = np.multiply(2 * terms[done - 1], terms[1 : more + 1], out=terms[done : done + more])

@@ -144,3 +144,13 @@ def test_float32_keeps_its_accuracy(gpu, method, scale):
             found = gf.estimate_hurst(x, kind=kind, method=method)
         expected = gf.estimate_hurst(x.astype(float), kind=kind, method=method, device="cpu")
         assert (np.abs(found.hurst - expected.hurst) < 1e-3 * expected.stderr).all()
+
+
+@pytest.mark.parametrize("dtype", ["float64", "float32"])
+@pytest.mark.parametrize("n", [8, 45, 1000, 4096])
+@pytest.mark.parametrize("generate", [gf.fgn, gf.fbm])
+def test_the_cpu_draws_the_same_bits_in_lanes_and_in_steps(cpu, monkeypatch, generate, n, dtype):
+    together = generate(n, 0.3, size=11, rng=5, start=2, dtype=dtype)
+    assert np.array_equal(together[9], generate(n, 0.3, rng=5, start=11, dtype=dtype))
+    monkeypatch.setattr("gpufractal.backend.cpu.device.CpuFused.can_draw", lambda *_: False)
+    assert np.array_equal(together, generate(n, 0.3, size=11, rng=5, start=2, dtype=dtype))

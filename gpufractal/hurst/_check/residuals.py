@@ -4,6 +4,7 @@ A chi-square alone misses a gentle bend, which is what moves H most. So there ar
 each for one shape of departure. Together they cost one small matrix product.
 """
 
+import functools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -105,9 +106,18 @@ def normal_scores(layout: Layout, widths: Host) -> tuple[Host, Host]:
     return gain, gain * mean
 
 
+@functools.cache
+def _plain_scores(widest: int) -> Host:
+    return np.array(normal_scores(Layout.whole(1), np.arange(widest + 1.0)))
+
+
 def rows_by_bin(layout: Layout, edges: Host, widths: Host) -> Host:
     """Return (bins, tests + 2): the shapes, then the gain and the offset for a bin's share."""
-    (gain, offset), count = normal_scores(layout, widths), widths.sum()
+    count = widths.sum()
+    if layout.tapered or layout.treatment:
+        gain, offset = normal_scores(layout, widths)
+    else:
+        gain, offset = _plain_scores(int(widths.max()))[:, widths.astype(int)]
     gain *= (count / np.maximum(widths, 1e-9)) ** 0.25
     return np.vstack([_shapes(edges, widths) * count, gain, offset]).T
 

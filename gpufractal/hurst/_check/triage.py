@@ -13,6 +13,8 @@ from gpufractal.hurst._expect.spectrum import fit_tables
 from gpufractal.spectra.layout import Layout
 
 _RULES = [rule.name for rule in Rule if rule != Rule.RULES]
+_STENCIL = nodes.STENCIL.ravel().tolist()
+_HEAD, _BIN_WIDTH, _NODE_WIDTH = len(_RULES) + len(_STENCIL), 40, 16
 
 
 class Triage:
@@ -28,20 +30,25 @@ class Triage:
         kurtosis: float,
     ) -> None:
         self._backend, self._layout, self._dtype = backend, layout, dtype
-        edges, inverses, errors = fit_tables(layout, kinds)
+        self._on_host = backend.name == "cpu"
+        edges, inverses, errors = fit_tables(layout, kinds, self._on_host)
         widths, correlations = np.diff(edges).astype(float), layout.correlations()
         values = nodes.SPACING | kind.RULES | {"DISGUISE": trend.HIGHEST_DISGUISE}
         values |= dict(zip(("FREEDOM", "LIMIT", "PEAK"), limits_of(layout, widths), strict=True))
         values |= {"ROUGHNESS": roughness, "KURTOSIS": kurtosis}
         values["WEIGHT"] = layout.ordinates / (2 * correlations.sum() - correlations[0])
-        parts = [np.array([values[name] for name in _RULES]), nodes.STENCIL]
-        by_bin = np.zeros((len(widths), 1)), rows_by_bin(layout, edges, widths)
-        for name, inverse, stderr in zip(kinds, inverses, errors, strict=True):
-            by_node = rows_by_node(layout, name, 1, layout.ordinates + 1, True)
-            parts.append(np.concatenate([inverse.T, *by_bin], axis=1))
-            parts.append(np.concatenate([by_node, stderr[:, None]], axis=1))
-        self._on_host = backend.name == "cpu"
-        tables = backend.asarray(np.concatenate(parts, None), float if self._on_host else dtype)
+        by_bin, bins = rows_by_bin(layout, edges, widths), len(widths)
+        tables = np.zeros(_HEAD + len(kinds) * (bins * _BIN_WIDTH + nodes.COUNT * _NODE_WIDTH))
+        tables[:_HEAD] = [values[name] for name in _RULES] + _STENCIL
+        for name, inverse, stderr, own in zip(
+            kinds, inverses, errors, tables[_HEAD:].reshape(len(kinds), -1), strict=True
+        ):
+            rows = own[: bins * _BIN_WIDTH].reshape(bins, -1)
+            rows[:, : nodes.COUNT], rows[:, nodes.COUNT + 1 :] = inverse, by_bin
+            rows = own[bins * _BIN_WIDTH :].reshape(nodes.COUNT, -1)
+            rows[:, :-1] = rows_by_node(layout, name, 1, layout.ordinates + 1, True)
+            rows[:, -1] = stderr
+        tables = backend.asarray(tables, float if self._on_host else dtype)
         self._screening = Screening(tables, ("fgn" in kinds) + 2 * ("fbm" in kinds))
         self._window, self._pattern, self._edges = map(
             backend.asarray, (layout.window(), layout.bridge_pattern(), edges)

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpufractal.backend import Host, Scratch, array_bytes, cached_table, host_backend
+from gpufractal.backend import Host, Scratch, array_bytes, cached_table, host_backend, inverse_means
 from gpufractal.hurst._expect import nodes
 from gpufractal.hurst._expect.lengths import across_lengths, interpolates, is_between
 from gpufractal.hurst._expect.treated import binned_power
 from gpufractal.spectra import fgn, treated
 from gpufractal.spectra.layout import Layout, difference_gain
-from gpufractal.spectra.mixture import chebyshev_series, expectation
+from gpufractal.spectra.mixture import chebyshev_series, expectation, places
 
 # Within a bin the frequency changes by 2% at most, which costs under 0.01% of the information.
 _RELATIVE_WIDTH, _WIDEST = 50, 32
@@ -58,11 +58,8 @@ class SpectralTable(NamedTuple):
 
     def inverse(self) -> Host:
         """Return 1 / power, scaled to a geometric mean of 1, and 0 in a bin that is not used."""
-        return _inverse(self.power, self.widths) * (self.widths > 0)
-
-
-def _inverse(power: Host, widths: Host) -> Host:
-    return np.exp(np.log(power) @ widths / widths.sum())[..., None] / power
+        level = np.exp(np.log(self.power) @ self.widths / self.widths.sum())
+        return level[:, None] / self.power * (self.widths > 0)
 
 
 @functools.lru_cache(16)
@@ -247,15 +244,23 @@ def spectral_table(layout: Layout, kind: str, first: int, stop: int, exact: bool
     return table._replace(stderr=np.sqrt(variance) / (scores**2 @ widths))
 
 
-def fit_tables(layout: Layout, kinds: tuple[str, ...]) -> tuple[Host, list[Host], list[Host]]:
-    """Return all that a fit to a whole untreated spectrum reads of `spectral_table`, for less.
+@across_lengths
+def _series_by_term(n: int) -> Host:
+    return chebyshev_series(n, nodes.HURSTS)[:2].transpose(0, 2, 1)
 
-    That is the edges, and for each kind the `inverse` and the `stderr`.
+
+def fit_tables(
+    layout: Layout, kinds: tuple[str, ...], compiled: bool
+) -> tuple[Host, list[Host], list[Host]]:
+    """Return all that a fit to a whole untreated spectrum reads of `spectral_table`.
+
+    That is the edges, and for each kind the transposed `inverse` and the `stderr`.
     """
     band, n = (1, layout.ordinates + 1, True), layout.n
-    if not interpolates(layout, *band):
+    if not (compiled and interpolates(layout, *band)):
         tables = [spectral_table(layout, kind, *band) for kind in kinds]
-        return tables[0].edges, [t.inverse() for t in tables], [t.stderr for t in tables]
+        return tables[0].edges, [t.inverse().T for t in tables], [t.stderr for t in tables]
     edges, chosen = _edges(*band[:2]), [_KINDS.index(kind) for kind in kinds]
-    inverse = _inverse(_bin_means(_series(n), n, edges), np.diff(edges).astype(float))
-    return edges, [inverse[k] for k in chosen], list(np.exp(_log_stderr(n))[chosen])
+    series, stderr = _series_by_term(n), np.exp(_log_stderr(n))
+    bins = places(n, _gauss_points(edges)), (edges[1:] - edges[:-1]).astype(float)
+    return edges, [inverse_means(series[k], *bins) for k in chosen], [stderr[k] for k in chosen]
