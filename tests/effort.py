@@ -5,7 +5,8 @@ import os
 import pytest
 
 FULL = bool(os.environ.get("GPUFRACTAL_TEST_FULL"))
+only_in_full = pytest.mark.skipif(not FULL, reason="run make test-full")
 
 
 def in_full(*values):
-    return pytest.param(*values, marks=pytest.mark.skipif(not FULL, reason="run make test-full"))
+    return pytest.param(*values, marks=only_in_full)

@@ -44,7 +44,13 @@ def rehearse(code):
             shell(f"{line} --dry-run -C '{ROOT}'")
 
 
-@each_page
+def on_its_worker(page):
+    """Pages that need the same kernels go in turn, so that those are compiled once."""
+    series = re.search("hurst|series|record|clusters|gpu|files|conventions", page.name)
+    return pytest.param(page, marks=pytest.mark.xdist_group("series" if series else "maps"))
+
+
+@pytest.mark.parametrize("page", [*map(on_its_worker, PAGES[::-1])], ids=lambda page: page.name)
 def test_code_blocks_run(page):
     names = {}
     for marked, language, code in BLOCK.findall(page.read_text(encoding="utf-8")):

@@ -10,7 +10,7 @@ import gpufractal as gf
 from gpufractal.aquifer import _calibrate
 from gpufractal.backend import place, to_numpy
 from tests.aquifer import realistic
-from tests.effort import in_full
+from tests.effort import in_full, only_in_full
 
 GRID = realistic.grid()
 
@@ -34,6 +34,7 @@ def test_five_aquifers(cpu, deviation):
     assert np.median(gains) <= 1
 
 
+@only_in_full
 def test_edges_are_estimated_and_the_maps_validate(cpu):
     truth = realistic.aquifer(4, 1.0)
     found = pickle.loads(pickle.dumps(realistic.calibrated(truth, GRID, boundary=None, modes=100)))

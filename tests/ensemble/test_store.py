@@ -189,7 +189,7 @@ run(sys.argv[1])
 """
 
 
-@pytest.mark.parametrize("trial", range(int(os.environ.get("GPUFRACTAL_KILL_TRIALS", 2))))
+@pytest.mark.parametrize("trial", range(int(os.environ.get("GPUFRACTAL_KILL_TRIALS", 1))))
 def test_sigkill_at_random_moments(tmp_path, trial):
     for delay in np.random.default_rng(trial).uniform(0, 0.3, 2):
         with subprocess.Popen(

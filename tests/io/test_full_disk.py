@@ -13,6 +13,7 @@ import pytest
 
 import gpufractal as gf
 from gpufractal import _atomic, cli
+from tests.effort import in_full
 
 # With a limit on the size of files, a write past it fails as it would on a full disk.
 SCRIPT = """
@@ -34,7 +35,8 @@ FIELD = "generate fbm --hurst 0.7 --shape 90x80 --size 3 --seed 1"
     "line",
     [
         *(f"{FIELD} --out a.{suffix}" for suffix in ("csv", "nc", "tif")),
-        *(f"{FIELD} --plot a.{suffix}" for suffix in ("png", "pdf")),
+        f"{FIELD} --plot a.png",
+        in_full(f"{FIELD} --plot a.pdf"),
         "variogram ../points.csv --value 3 --x 1 --y 2 --model nugget --save-model a.json",
     ],
     ids=lambda line: line.split()[-1],
@@ -59,7 +61,7 @@ def test_a_failed_write_is_one_line_and_keeps_the_old_file(tmp_path, rng, line):
 
 
 @pytest.mark.skipif(not os.path.exists("/dev/full"), reason="there is no /dev/full")
-@pytest.mark.parametrize("length", [10, 100_000])
+@pytest.mark.parametrize("length", [10, in_full(100_000)])
 def test_standard_output_on_a_full_disk(length):
     with open("/dev/full", "w") as full:
         line = f"-m gpufractal generate --hurst 0.5 --length {length}"

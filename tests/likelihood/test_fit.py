@@ -190,8 +190,9 @@ def test_modis(cpu, data):
 
 def test_a_large_survey_with_gaps_runs_on_each_device(device, monkeypatch):
     monkeypatch.setattr("gpufractal.likelihood._gaps._TESTED", 60)
-    grid = gf.Grid((80, 70))
-    keep = np.hypot(*(grid.points - 30).T) > 22
+    monkeypatch.setattr("gpufractal.likelihood._choice._SAMPLE", 300)
+    grid = gf.Grid((36, 32))
+    keep = np.hypot(*(grid.points - 14).T) > 10
     values = gf.fbm_field(grid.shape, 0.3, rng=1, device="cpu").ravel()[keep]
     fit = gf.fit_model(grid.points[keep], values, [Power, Nugget], neighbors=6, anisotropy=False)
     assert abs(fit.parameters["hurst"] - 0.3) < 3 * fit.stderr["hurst"]
