@@ -4,7 +4,7 @@ import copy
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from gpufractal.backend.radial import pack
 from gpufractal.inputs.globe import Metric
 from gpufractal.inputs.scattered import Samples
 from gpufractal.inputs.spacing import on_lines
+from gpufractal.kriging import _nearby
 from gpufractal.kriging._sites import Neighbourhood, TargetSites
 from gpufractal.linalg.bordered import NotPositiveDefinite, require_dense
 from gpufractal.linalg.dense import DenseSolver
@@ -31,7 +32,6 @@ from gpufractal.models.base import search_stretch
 
 _DENSE = Choice("dense")
 _MOST_EXACT = 10_000  # points for which "auto" makes a dense factor once variances are wanted
-_FOR_VARIANCES = 64
 _WILD = 1.5  # times the range of the data, outside it
 CURE = "add a small nugget to the model, or average points that nearly coincide"
 _LOCALLY = Message("pass ", Option("neighbors", ANY), " (32, say) to krige locally")
@@ -114,7 +114,7 @@ class KrigingSystem:
     def _for_variances(self) -> "KrigingSystem":
         """Return a system that has variances, which an iterative one has not.
 
-        Its data are the residuals from any drift, which neighbours may be too alike to determine.
+        Its data are the residuals from any trend, which neighbours may be too alike to determine.
         """
         (degree, _, metric, choice), samples = self._options, self.samples
         if choice.solver == "auto" and len(samples) <= _MOST_EXACT:
@@ -122,14 +122,26 @@ class KrigingSystem:
                 return KrigingSystem(
                     self.backend, self._model, samples, degree, self._options[1], metric
                 )
-        count = len(self.trend.powers)
-        drift = self.trend(np, samples.points.T, samples.drift.T)[count:]
-        values = samples.values - drift.T @ to_numpy(self.prepared.coefficients)[:, count:].T
+        return self._from_neighbours(_nearby.FOR_POINTS)
+
+    def _slopes(self) -> Host:
+        """Return the trend's terms at the data, but for the constant."""
+        return self.trend(np, self.samples.points.T, self.samples.drift.T)[1:]
+
+    def _from_neighbours(self, count: int) -> "KrigingSystem":
+        (degree, _, metric, _), samples = self._options, self.samples
+        values = samples.values - self._slopes().T @ to_numpy(self.prepared.coefficients)[:, 1:].T
         samples = replace(samples, values=values, drift=samples.drift[:, :0])
-        near = Neighbourhood(
-            _FOR_VARIANCES, None, 8 if degree > 0 or on_lines(samples.points) else 1
-        )
-        return KrigingSystem(self.backend, self._model, samples, degree, near, metric)
+        near = Neighbourhood(count, None, 8 if on_lines(samples.points) else 1)
+        return KrigingSystem(self.backend, self._model, samples, min(degree, 0), near, metric)
+
+    @cached_property
+    def _covariance_of_slopes(self) -> Array:
+        slopes, (_, whole, metric, _) = self._slopes(), self._options
+        samples = replace(self.samples, values=slopes.T, drift=self.samples.drift[:, :0])
+        rough = Choice("iterative", 1e-4)
+        kriged = KrigingSystem(self.backend, self._model, samples, 0, whole, metric, rough)
+        return self.backend.asarray(np.linalg.inv(to_numpy(kriged.prepared[0]) @ slopes.T))
 
     def on(self, samples: Samples) -> "KrigingSystem":
         """Return the same system for other data."""
@@ -188,16 +200,29 @@ class KrigingSystem:
         wanted: Value,
         deliver: Callable[[Any, Answer], None],
     ) -> SolveFailures:
-        other, reductions = self._for_variances, np.empty(targets.count)
+        backend, other, reductions = self.backend, self._for_variances, np.empty(targets.count)
+        local = isinstance(other.solver, LocalSolver)
+        if local and wanted.offsets is not None:
+            offsets = to_numpy(wanted.offsets)[..., 0]
+            other = self._from_neighbours(_nearby.for_blocks(self.samples.points, targets, offsets))
+        sloping = local and self.trend.size > 1
+        covariance = self._covariance_of_slopes if sloping else None
+        terms = backend.asarray(self._slopes()) if sloping else other.values
 
         def keep(rows: Any, answer: Answer) -> None:
-            reductions[rows] = to_numpy(answer.reduction)
+            reduction = answer.reduction
+            if sloping:  # an error in the trend counts by as much as kriging misses its terms
+                sites = targets(backend, rows)
+                basis = partial(self.trend, backend.xp, drift=sites.drift)
+                missed = wanted.border(basis, sites.coordinates)[1:, 0].T - answer.values[0]
+                reduction = reduction - backend.inner(missed @ covariance, missed, -1)
+            reductions[rows] = to_numpy(reduction)
 
         def join(rows: Any, answer: Answer) -> None:
             deliver(rows, answer._replace(reduction=self.backend.asarray(reductions[rows])))
 
         own = other.point[0] if wanted is self.point[0] else wanted
-        failures = other.krige(other.prepared, len(other.values), targets, own, True, keep)
+        failures = other.krige(other.prepare(terms), len(terms), targets, own, True, keep)
         self.krige(prepared, columns, targets, wanted, False, join)
         return failures
 

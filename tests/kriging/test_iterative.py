@@ -207,3 +207,24 @@ def test_many_variances_equal_few(device, rng):
     kriging, targets = gf.Kriging(M.Exponential(1, 0.2)).fit(points, values), rng.random((2000, 2))
     many, few = (kriging.predict(at, return_variance=True)[1] for at in (targets, targets[:50]))
     assert_allclose(many[:50], few, rtol=0, atol=1e-12)
+
+
+def variances(points, targets, options, **asked):
+    fits = (
+        gf.Kriging(M.Exponential(1, 20), solver=solver, **options).fit(points, points[:, 0] ** 2)
+        for solver in ("iterative", "dense")
+    )
+    return [fit.predict(targets, return_variance=True, **asked)[1] for fit in fits]
+
+
+def test_the_variances_of_wide_blocks(cpu, monkeypatch, rng):
+    points, block = rng.uniform(0, 100, (1500, 2)), gf.Grid((6, 6), spacing=6).points - 15
+    assert_allclose(*variances(points, [[50, 50], [20, 70]], {}, block=block), rtol=0.1)
+    monkeypatch.setattr("gpufractal.kriging._nearby._MOST", 128)
+    with pytest.warns(gf.AccuracyWarning, match="variances of these blocks"):
+        variances(points, [[50, 50]], {}, block=block)
+
+
+def test_variances_with_a_trend_beside_survey_lines(device):
+    lines = np.column_stack([np.repeat(30.0 * np.arange(4), 100), np.tile(np.arange(100.0), 4)])
+    assert_allclose(*variances(lines, [[45, 50], [100, 50], [130, 50]], {"degree": 1}), rtol=0.15)
