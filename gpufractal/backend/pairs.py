@@ -41,6 +41,8 @@ def bin_pairs(
 ) -> Host:
     """Bin every unordered pair of `points`, (n, ndim), with `values`, (n, columns)."""
     order = _compact_order(points)
+    # A lattice's pairs lie on the edges, and rounding must not share them between two bins.
+    edges = edges + 8 * np.finfo(float).eps * (edges + np.abs(points).max()) * (edges > 0)
     arrays = [
         backend.asarray(x, np.float64)
         for x in (points[order].T, values[order].T, channels, edges, cone)

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from gpufractal._errors import warn
+from gpufractal._message import Message, Option
 from gpufractal.backend import Host, Purpose, Stream, host_backend
 
 _PARTS, _GROWTH = 8, 3
@@ -35,3 +37,21 @@ def sampled_pairs(measure: Callable[[Any, Host], Host], n: int, edges: Host, mos
         if not short.size or size == n // _PARTS:
             return found
         size, wanted = size * _GROWTH, len(short) + 1
+
+
+def check_tails(values: Host, most: float) -> None:
+    """The scatter of the subsets cannot show the effect of extremes that none of them holds."""
+    squares = np.nan_to_num(values - np.nanmean(values, axis=0)) ** 2
+    fourths = (squares / (squares.max(axis=0) + 1e-300)) ** 2
+    extremes = fourths.sum(axis=0) ** 2 / ((fourths**2).sum(axis=0) + 1e-300)
+    if (extremes[extremes > 0] * min(math.sqrt(most * _PARTS) / len(values), 1) < 2).any():
+        warn(
+            Message(
+                "A few extreme values rule this variogram, and a sample of the pairs may miss "
+                "them: it can be too low by far more than its stderr. Take logarithms, pass ",
+                Option("estimator", "cressie"),
+                ", or raise ",
+                Option("max_pairs"),
+                ".",
+            )
+        )

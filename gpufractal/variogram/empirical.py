@@ -14,7 +14,7 @@ from gpufractal.inputs.scattered import OMIT, column_array, omits, point_array
 from gpufractal.inputs.spacing import typical_spacing
 from gpufractal.linalg.trend import residuals
 from gpufractal.models.anisotropy import direction
-from gpufractal.variogram._sampling import sampled_pairs
+from gpufractal.variogram._sampling import check_tails, sampled_pairs
 
 _MOST_BINS, _SHORT = 100_000, 3.0
 
@@ -235,19 +235,20 @@ def empirical_variogram(
                 coordinates[known], column[known], degree, covariates[keep][known]
             )
     channels = np.array([(j, j + data.shape[1] - m, 0.5 * robust) for j in range(m)])
+    most = np.inf
+    if max_pairs is not None and max_pairs != np.inf:
+        most = _checks.between("max_pairs", max_pairs, 1e4, np.inf, "[]")
     with where.backend.activate():
         parts = sampled_pairs(
             lambda rows, bins: bin_pairs(
                 where.backend, coordinates[rows], data[rows], channels, bins, cone, metric.sphere
             ),
-            *(
-                len(data),
-                edges,
-                np.inf
-                if max_pairs is None
-                else _checks.between("max_pairs", max_pairs, 1e4, np.inf, "[]"),
-            ),
+            len(data),
+            edges,
+            most,
         )
+    if len(parts) > 1 and not robust:
+        check_tails(data, most)
     counts, lengths, totals = parts.mean(axis=0).transpose(1, 2, 0)
     if not counts.any():
         raise ValueError(

@@ -87,3 +87,12 @@ def test_bad_input(options, message, rng):
         gf.empirical_variogram(
             **{"points": rng.random((10, 2)), "values": rng.random(10)} | options
         )
+
+
+@pytest.mark.parametrize(("step", "origin"), [(0.1, 0), (0.1524, 2500), (1 / 3, 4_412_345)])
+def test_the_bins_of_a_lattice_do_not_depend_on_its_units(device, rng, step, origin):
+    for shape in ((300,), (17, 15)):
+        points, values = gf.Grid(shape).points, rng.normal(size=np.prod(shape))
+        whole = gf.empirical_variogram(points, values, bins=5, max_lag=5)
+        scaled = gf.empirical_variogram(origin + step * points, values, bins=5, max_lag=5 * step)
+        assert np.array_equal(scaled.counts, whole.counts)

@@ -36,3 +36,11 @@ def test_on_each_device(device, rng):
         found.semivariance,
         gf.empirical_variogram(points, values, bins=3, max_pairs=2e4, device="cpu").semivariance,
     )
+
+
+def test_heavy_tails_are_a_warning(cpu, rng):
+    points, values = rng.random((6000, 2)), rng.lognormal(0, 1.5, 6000)
+    with pytest.warns(gf.AccuracyWarning, match="few extreme values"):
+        gf.empirical_variogram(points, values, max_pairs=1e5)
+    assert gf.empirical_variogram(points, np.log(values), max_pairs=1e5).stderr is not None
+    assert gf.empirical_variogram(points, values, max_pairs=np.inf).stderr is None
