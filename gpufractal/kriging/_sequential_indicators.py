@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpufractal._errors import warn
 from gpufractal.backend import Array, Backend, Host, Indicators, Purpose, Stream, path_of, require
 from gpufractal.backend.radial import pack
 from gpufractal.generate.sequential import NEIGHBOURS, distinct_path
@@ -126,3 +127,24 @@ def draw(
         walk = path_of(backend, stretch.index, stretch.weights, first)
         backend.kernels.draw_classes(walk, known, shares[part], classes)
     return classes, shares, places
+
+
+FEWEST_TO_CHECK = 10
+
+
+def check_shares(classes: Host, kriged: Host, setting: Setting) -> None:
+    """Compare the classes drawn, (targets, members), with kriged indicators, (targets, levels)."""
+    known = np.isfinite(kriged).all(axis=1)
+    if not known.any():
+        return
+    levels, expected = np.arange(kriged.shape[1]), np.clip(kriged[known], 0, 1).mean(axis=0)
+    drawn = classes[known, :, None]
+    shares = (drawn == levels if setting.categorical else drawn <= levels).mean(axis=0)
+    miss = np.abs(shares.mean(axis=0) - expected) - 3 * shares.std(axis=0) / len(shares) ** 0.5
+    if miss.max() > 0.03:
+        worst = int(miss.argmax())
+        warn(
+            f"Indicator {worst} has a mean of {shares[:, worst].mean():.2f} in the realisations, "
+            f"and of {expected[worst]:.2f} by kriging. Models that differ much, or are very "
+            "smooth, do that: pass one model for all the indicators, with a nugget."
+        )

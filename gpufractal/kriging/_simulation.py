@@ -19,7 +19,7 @@ from gpufractal.kriging._sites import TargetSites
 from gpufractal.kriging._system import CURE, KrigingSystem
 from gpufractal.linalg.failures import SolveFailures
 from gpufractal.linalg.problem import Answer
-from gpufractal.models import Model
+from gpufractal.models import Gaussian, Model
 
 _MISFITS_AT_ONCE = 1 << 22
 
@@ -95,6 +95,17 @@ def prepare(
         warn(
             Message(f"{why}, so the simulation is sequential. To say so, pass ", sequential, "."),
             UserWarning,
+        )
+    smooth = all(isinstance(part, Gaussian) for part in model.structures)
+    if smooth and model.nugget < 1e-3 * model.total_sill:
+        warn(
+            Message(
+                "Near neighbours do not screen far ones under a Gaussian model, so a sequential "
+                "simulation varies too much between the data. Add a nugget of 1% of the sill, or "
+                "pass ",
+                Option("method", "exact"),
+                ".",
+            )
         )
     kept = _kept(blank)
     listed = targets.coordinates(

@@ -363,6 +363,13 @@ class IndicatorKriging(Fitted[tuple[list[KrigingSystem], _markov_bayes.Rasters]]
                     request.stream,
                     request.count,
                 )
+                if request.count >= _sequential_indicators.FEWEST_TO_CHECK:
+                    some = slice(0, None, -(-len(kept) // 1000))
+                    kriged = self._krige(
+                        where, to_numpy(places.coordinates(backend, kept[some])).T, None
+                    )
+                    drawn = to_numpy(classes[rows[some]])
+                    _sequential_indicators.check_shares(drawn, to_numpy(kriged), setting)
                 for k in range(request.count):
                     drawn = self._values(
                         backend.xp, classes[:, k], shares[:, k], backend.asarray(labels)

@@ -72,6 +72,21 @@ def _by_singularities(
     return predict
 
 
+def _check_reach(sampled: Host, pixels: Host) -> None:
+    """A raster that is positive is judged by its logarithm, since it may be very skewed."""
+    for layer, (known, wanted) in enumerate(zip(sampled.T, pixels.T, strict=True)):
+        scale = np.log if min(known.min(), wanted.min(initial=1)) > 0 else np.asarray
+        low, high = scale(known.min()), scale(known.max())
+        far = np.abs(scale(wanted) - (low + high) / 2) > 3 * (high - low)
+        if high > low and far.any():
+            warn(
+                f"{far.sum()} pixels of raster {layer} have values such as {wanted[far][0]:g}, far "
+                f"outside those at the samples ({known.min():g} to {known.max():g}), so the map "
+                "and the total may be far off. If they mark missing data, set them to NaN; or "
+                "mask them out."
+            )
+
+
 def upscale(
     points: Any,
     values: Any,
@@ -108,7 +123,8 @@ def upscale(
     Warns
     -----
     AccuracyWarning
-        If the map predicts held-out samples no better than their mean.
+        If the map predicts held-out samples no better than their mean, or a raster has values
+        far outside those at the samples.
 
     Examples
     --------
@@ -155,6 +171,7 @@ def upscale(
         grid.points[inside],
         table[covered].min(axis=0) > 0,
     )
+    _check_reach(table[cells], table[inside])
     own = replace(settings.current(), device=where.backend.name, resident=False)
     with settings.using(own), warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*no sill")  # these ranges are not reported

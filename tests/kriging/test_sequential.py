@@ -167,3 +167,21 @@ def test_indicators_follow_soft_data(cpu, on_grid, rng):
         agreement(gf.soft.Correlated(where, soft, at_data=noisy.flat[nodes]))
         > agreement(None) + 0.1
     )
+
+
+def test_a_gaussian_model_with_no_nugget_warns(cpu):
+    kriging = gf.Kriging(gf.models.Gaussian(1, 5)).fit([0, 9], [0, 1])
+    with pytest.warns(gf.AccuracyWarning, match="Gaussian model"):
+        kriging.simulate(gf.Grid(10), rng=1, method="sequential")
+
+
+def test_classes_that_drift_from_their_kriged_shares_warn(cpu, rng):
+    points, grid = rng.uniform(0, 60, (40, 2)), gf.Grid((40, 40), spacing=1.5)
+    streaks = gf.models.Exponential(0.16, 500, anisotropy=gf.models.Anisotropy(30, 0.006))
+    models = [gf.models.Nugget(0.19), streaks, gf.models.Nugget(0.05)]
+    classes = np.repeat([0, 1, 2], [30, 8, 2])
+    alike = gf.IndicatorKriging([0, 1, 2], gf.models.Exponential(0.2, 6), categorical=True)
+    alike.fit(points, classes).simulate(grid, size=50, rng=1)
+    apart = gf.IndicatorKriging([0, 1, 2], models, categorical=True).fit(points, classes)
+    with pytest.warns(gf.AccuracyWarning, match="one model for all"):
+        apart.simulate(grid, size=50, rng=1)

@@ -135,3 +135,13 @@ def test_bad_input(change, message):
             **{"points": points, "values": cores, "grid": grid, "rasters": greenness, "support": 1}
             | change
         )
+
+
+@pytest.mark.parametrize("mark", [9999, -50])
+def test_a_raster_far_outside_the_sampled_range_warns(cpu, rng, mark):
+    grid, raster = gf.Grid((12, 10)), rng.normal(size=(12, 10))
+    points = rng.uniform(1, 9, (60, 2))
+    values = np.exp(raster[tuple(points.round().astype(int).T)] + 0.1 * rng.normal(size=60))
+    raster[11, 9] = mark
+    with pytest.raises(gf.AccuracyWarning, match=f"1 pixels of raster 0 .* {mark}"):
+        gf.multifractal.upscale(points, values, grid, raster, support=0.1)
