@@ -77,6 +77,11 @@ def _drop_unwritable_output() -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
+def _show_warning(message: Any, category: type[Warning], *_: Any, **__: Any) -> None:
+    if not issubclass(category, DeprecationWarning):  # which is between two other libraries
+        tell("Warning: ", message)
+
+
 def _guarded(run: Callable[[], None], title: str) -> None:
     from gpufractal._progress import share_bar
     from gpufractal.backend import settings
@@ -84,7 +89,7 @@ def _guarded(run: Callable[[], None], title: str) -> None:
     try:
         with warnings.catch_warnings(), share_bar(title) as show:
             warnings.simplefilter("default", UserWarning)
-            warnings.showwarning = lambda message, *_, **__: tell("Warning: ", message)
+            warnings.showwarning = _show_warning
             observer = show if sys.stderr.isatty() else None
             with settings.using(dataclasses.replace(settings.current(), observer=observer)):
                 run()

@@ -74,7 +74,8 @@ class Cube:
         span = {self._time: slice(first := self._rows.min(), self._rows.max() + 1)}
         for corner in np.ndindex(*counts):
             part = tuple(
-                slice(k * size, (k + 1) * size) for k, size in zip(corner, sizes, strict=True)
+                slice(k * size, min((k + 1) * size, whole))
+                for k, size, whole in zip(corner, sizes, self.places.shape, strict=True)
             )
             block = self._array.isel(span | dict(zip(self.places.dims, part, strict=True))).values
             block = without_nulls(block, self.name, self._options)

@@ -1,6 +1,7 @@
 """Formats of other programs, written by those programs' own libraries."""
 
 import gzip
+import shutil
 import zipfile
 from pathlib import Path
 
@@ -31,7 +32,11 @@ def wells(rng):
 @pytest.mark.parametrize("suffix", ["gpkg", "shp", "geojson", "parquet", "shp.zip"])
 def test_points_with_their_system(tmp_path, wells, suffix):
     path = tmp_path / f"wells.{suffix}"
-    (wells.to_parquet if suffix == "parquet" else wells.to_file)(path)
+    if suffix == "shp.zip":
+        wells.to_file(tmp_path / "parts")
+        shutil.make_archive(path.with_suffix(""), "zip", tmp_path / "parts")
+    else:
+        (wells.to_parquet if suffix == "parquet" else wells.to_file)(path)
     found = read_points(path, values="head")
     assert_allclose(found.points, wells.get_coordinates(), rtol=1e-14)
     assert_allclose(found.values, wells["head"], rtol=1e-14)
