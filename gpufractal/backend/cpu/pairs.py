@@ -8,6 +8,7 @@ import numpy as np
 from gpufractal.backend._protocol import Host
 from gpufractal.backend.cpu.jit import bare, inline
 from gpufractal.backend.cpu.lanes import (
+    AVX512,
     WIDE,
     Pointer,
     fma,
@@ -74,8 +75,21 @@ def _add(sums: Pointer, at: int, count: Any, lag: Any, summed: Any) -> None:
 
 
 @inline
-def _add_two_bins(work: Pointer, size: int, edges: Pointer, b: int, sums: Pointer, at: int) -> None:
+def _add_bin(work: Pointer, size: int, edges: Pointer, b: int, sums: Pointer, at: int) -> None:
     # A compact block spans few bins, so masked vector passes beat a scalar scatter.
+    low, high = edges[b], edges[b + 1]
+    count = lag = summed = spread(0.0)
+    for j in range(0, size, W):
+        distance = load(work, _USABLE + j)
+        inside = (distance > low) ^ (distance > high)
+        count += select(inside, spread(1.0), 0.0)
+        lag += select(inside, distance, 0.0)
+        summed += select(inside, load(work, _TERM + j), 0.0)
+    _add(sums, at, count, lag, summed)
+
+
+@inline
+def _add_two_bins(work: Pointer, size: int, edges: Pointer, b: int, sums: Pointer, at: int) -> None:
     low, middle, high = edges[b], edges[b + 1], edges[b + 2]
     count = lag = summed = next_count = next_lag = next_summed = spread(0.0)
     for j in range(0, size, W):
@@ -94,6 +108,10 @@ def _add_two_bins(work: Pointer, size: int, edges: Pointer, b: int, sums: Pointe
         next_summed = select(beyond, next_summed + term, next_summed)
     _add(sums, at, count, lag, summed)
     _add(sums, at + 3 * W, next_count, next_lag, next_summed)
+
+
+# Only AVX-512 has the registers for two.
+_add_bins, _AT_ONCE = (_add_two_bins, 2) if AVX512 else (_add_bin, 1)
 
 
 @inline
@@ -157,8 +175,8 @@ def _pair_sums(
                 one = start_of(values, int(channel[0]) * n + block)
                 other = start_of(values, int(channel[1]) * n + block)
                 _terms(one, other, i - block, channel[2], size, work)
-                for b in range(first, last, 2):
-                    _add_two_bins(work, size, edges, b, sums, (c * (bins + 1) + b) * 3 * W)
+                for b in range(first, last, _AT_ONCE):
+                    _add_bins(work, size, edges, b, sums, (c * (bins + 1) + b) * 3 * W)
 
 
 def pair_sums(
