@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property, lru_cache, partial
+from functools import cache, cached_property, lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from gpufractal.hurst._check.triage import Triage
 from gpufractal.hurst._doubts import SPECTRAL, Doubt
 from gpufractal.hurst._expect import nodes
 from gpufractal.hurst._fit.estimator import KINDS, Estimate
-from gpufractal.hurst._measure.tile import Tile, scratch_bytes, tile_rows
+from gpufractal.hurst._measure.tile import Tile, marked, scratch_bytes, tile_rows
 from gpufractal.hurst._measure.views import Views
 from gpufractal.hurst._method import Method
 from gpufractal.inputs.records import Part
@@ -188,19 +188,23 @@ class Job:
     def _judge(self, tiles: Tiles) -> tuple[Verdict, Array, _Fit]:
         """Return the verdict with all that was found, the part that matters, and the fit."""
         xp, verdict = self._backend.xp, self._screen(tiles)
-        inner, misfit = None, (verdict.doubts & SPECTRAL) > 0
-        if self._band and bool(misfit.any()):
-            # A misfit may lie outside the scales that are used, so look again at those alone.
-            inner = self._tables.inner(tiles)
-            verdict = verdict._replace(motion=xp.where(misfit, inner.motion, verdict.motion))
+        # A misfit may lie outside the scales that are used, so look again at those alone.
+        rows = marked(self._backend, (verdict.doubts & SPECTRAL) > 0) if self._band else None
+        if rows is not None:
+            subset = cache(lambda tile: tile.subset(rows))
+            inner = self._tables.inner(lambda kind: subset(tiles(kind)))
+            verdict = verdict._replace(motion=verdict.motion.copy())
+            verdict.motion[rows] = inner.motion
         motion, fit = self._fit(tiles, verdict.motion)
         found = doubts = verdict.doubts
-        if inner and self._band:
+        if rows is not None and self._band:
             reaches = (xp.abs(verdict.bias) > fit.stderr) * (SPECTRAL & ~int(Doubt.CYCLE))
             trend = int(Doubt.TREND) * (self._band.start < self._layout.lowest)
-            doubts = xp.where(misfit, found & (reaches | trend) | inner.doubts, found)
-            period = xp.where(xp.isnan(inner.period), verdict.period, inner.period)
-            found, verdict = found & SPECTRAL | doubts, verdict._replace(period=period)
+            doubts = found.copy()
+            doubts[rows] = (found & (reaches | trend))[rows] | inner.doubts
+            known = ~xp.isnan(inner.period)
+            verdict.period[rows] = xp.where(known, inner.period, verdict.period[rows])
+            found = found & SPECTRAL | doubts
         if self._undecided:
             unsure = (motion & (fit.hurst < 1.96 * fit.stderr)) * _UNCERTAIN
             found, doubts = (bits & ~_UNCERTAIN | unsure for bits in (found, doubts))
