@@ -5,6 +5,7 @@ import resource
 import subprocess
 import sys
 import time
+import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -90,6 +91,7 @@ JOBS: dict[str, tuple[int, str, Callable[[int], float]]] = {
 
 def main() -> None:
     if len(sys.argv) > 1:
+        warnings.simplefilter("ignore")
         size, _, job = JOBS[sys.argv[1]]
         seconds = job(size)
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss

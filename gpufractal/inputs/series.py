@@ -35,8 +35,8 @@ class SeriesBatch:
         self.shape: tuple[int, ...] = self._array.shape[:-1]
         self.length: int = self._array.shape[-1]
         self.count = math.prod(self.shape)
-        self.spell: Callable[[int, int | None], str] = self._spell
-        """Names a series, or one of its samples, for a message."""
+        self.spell: Callable[[int, int | None], str] | None = None
+        """Names a series, or one of its samples, for a message, if not as an index into x."""
         self._chosen: Host | None = None
         self._span = slice(0, self.length)
         floating = array.dtype.kind == "f"
@@ -89,7 +89,8 @@ class SeriesBatch:
     def name(self, row: int, sample: int | None = None) -> str:
         """Spell one series, or one of its samples, as an index into x."""
         number = row if self._chosen is None else int(self._chosen[row])
-        return self.spell(number, None if sample is None else sample + self._span.start)
+        spell = self.spell or self._spell
+        return spell(number, None if sample is None else sample + self._span.start)
 
     def refuse(self, row: int, otherwise: str) -> NoReturn:
         """Raise for one series: for its first value that is not finite, or else `otherwise`."""
@@ -119,7 +120,7 @@ class Windows(SeriesBatch):
         self._whole, self._window = whole, window
         self.starts = np.arange(0, whole.length - window + 1, step)
         self.shape, self.count = (*whole.shape, len(self.starts)), whole.count * len(self.starts)
-        self.length, self._span, self.spell = window, slice(0, window), self._spell
+        self.length, self._span, self.spell = window, slice(0, window), None
 
     def _view(self, rows: slice) -> Array:
         numbers = np.arange(rows.start, rows.stop) if self._chosen is None else self._chosen[rows]

@@ -1,5 +1,8 @@
 """Lists of records, labelled input and output, and rolling windows."""
 
+import gc
+import weakref
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -119,3 +122,27 @@ def test_rolling_keeps_dates_and_takes_gaps(device, columns):
     assert_allclose(found.hurst.sel(series="b")[-1], expected)
     with pytest.raises(ValueError, match="has 600 samples"):
         gf.rolling_hurst(frame, 601)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        gf.estimate_hurst,
+        gf.periodogram,
+        lambda x: gf.estimate_hurst(
+            x, method="auto", nan_policy="omit", detrend=True, max_scale=50
+        ),
+        lambda x: gf.rolling_hurst(x, 256, step=256),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::gpufractal.AccuracyWarning")
+def test_the_input_is_freed_without_the_garbage_collector(cpu, call):
+    call(x := gf.fgn(512, 0.7, size=200, rng=1))  # the compiler keeps frames
+    gc.disable()
+    try:
+        call(x := x.copy())
+        alive = weakref.ref(x)
+        del x
+        assert alive() is None
+    finally:
+        gc.enable()
