@@ -1,5 +1,6 @@
 """Timing one piece of work beside its peers, in turns."""
 
+import atexit
 import multiprocessing
 import os
 import resource
@@ -44,6 +45,7 @@ def on_every_core(work: Callable[[Any], Any], items: Sequence[Any], total: int) 
 
     cores, _shared[:] = os.cpu_count() or 1, (work, items)
     pool = multiprocessing.get_context("fork").Pool(cores, threadpool_limits, (1,))
+    atexit.register(pool.terminate)
     if len(items) > cores:
         pool.map(_share, range(cores), 1)  # for a peer that compiles
     return Contender(lambda: pool.map(_share, range(cores), 1), total / len(items))
