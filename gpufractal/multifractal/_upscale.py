@@ -72,13 +72,18 @@ def _by_singularities(
     return predict
 
 
-def _check_reach(sampled: Host, pixels: Host) -> None:
-    """A raster that is positive is judged by its logarithm, since it may be very skewed."""
+def _check_reach(sampled: Host, pixels: Host, mean: Host) -> None:
+    """Warn of an extrapolation that moves the total, or that no measurement would need.
+
+    A raster that is positive is judged by its logarithm, since it may be very skewed.
+    """
     for layer, (known, wanted) in enumerate(zip(sampled.T, pixels.T, strict=True)):
         scale = np.log if min(known.min(), wanted.min(initial=1)) > 0 else np.asarray
         low, high = scale(known.min()), scale(known.max())
-        far = np.abs(scale(wanted) - (low + high) / 2) > 3 * (high - low)
-        if high > low and far.any():
+        apart = np.abs(scale(wanted) - (low + high) / 2)
+        far = apart > 3 * (high - low)
+        moved = np.abs(mean[far] - np.median(mean)).sum() > 0.005 * mean.sum()
+        if high > low and (moved or (apart > 30 * (high - low)).any()):
             warn(
                 f"{far.sum()} pixels of raster {layer} have values such as {wanted[far][0]:g}, far "
                 f"outside those at the samples ({known.min():g} to {known.max():g}), so the map "
@@ -171,7 +176,6 @@ def upscale(
         grid.points[inside],
         table[covered].min(axis=0) > 0,
     )
-    _check_reach(table[cells], table[inside])
     own = replace(settings.current(), device=where.backend.name, resident=False)
     with settings.using(own), warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*no sill")  # these ranges are not reported
@@ -192,6 +196,7 @@ def upscale(
             METHODS[bool(gain.mean() > gain.std() / len(z) ** 0.5)] if method == "auto" else method
         )
         mean, variance = whole.predict(targets, table[inside])
+        _check_reach(table[cells], table[inside], mean)
         total = float(mean.sum()) * area
         if method == "singularities":
             mean = by_indicators(np.arange(len(z)), targets)

@@ -137,7 +137,7 @@ def test_bad_input(change, message):
         )
 
 
-@pytest.mark.parametrize("mark", [9999, -50])
+@pytest.mark.parametrize("mark", [9999, 50, -9999])
 def test_a_raster_far_outside_the_sampled_range_warns(cpu, rng, mark):
     grid, raster = gf.Grid((12, 10)), rng.normal(size=(12, 10))
     points = rng.uniform(1, 9, (60, 2))
