@@ -1,5 +1,7 @@
 """Global systems, variograms and simulations of large surveys."""
 
+import contextlib
+import tempfile
 from collections.abc import Callable
 from functools import partial
 
@@ -43,9 +45,12 @@ def sequential(scale: int, shape: tuple[int, ...], size: int) -> Race:
     def krigekit() -> Contender:
         from krigekit import sequential_gaussian_simulation as simulate
 
-        return Contender(
-            lambda: simulate(points, values, grid.points, SPHERICAL, size, nmax=32, seed=1)
-        )
+        def run() -> None:
+            # It writes its path and its draws into the working folder.
+            with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+                simulate(points, values, grid.points, SPHERICAL, size, nmax=32, seed=1)
+
+        return Contender(run)
 
     def ours() -> object:
         kriging = gf.Kriging(MODEL, mean=0.0, neighbors=32).fit(points, values)
