@@ -55,7 +55,7 @@ class Prepared(NamedTuple):
         same = self.method == "exact" or np.array_equal(self.kept, _kept(blank))  # type: ignore[arg-type]
         return (
             self.field is not None
-            and self.system is system
+            and self.system.backend is system.backend
             and self.grid == targets.grid
             and same
             and method in (self.method, self.asked)

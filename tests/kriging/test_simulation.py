@@ -86,3 +86,13 @@ def test_normal_scores(device, rng):
     )
     with pytest.raises(ValueError, match="wider bounds"):
         scores.transform([1e9])
+
+
+def test_calls_on_one_grid_share_tables_when_data_move_onto_nodes(cpu):
+    kriging = gf.Kriging(gf.models.Spherical(1, 0.5, nugget=0.1)).fit([0.3, 0.7], [0, 1])
+    grid = gf.Grid(11, spacing=0.1)
+    kriging.simulate(grid, rng=1)
+    first = kriging._field
+    kriging.simulate(grid, rng=2)
+    assert first.system is not kriging._ready()[1]
+    assert kriging._field is first
