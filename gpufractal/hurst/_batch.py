@@ -11,7 +11,7 @@ from gpufractal._errors import warn
 from gpufractal._message import InPython, Message, Option
 from gpufractal.backend import Placement, to_numpy
 from gpufractal.hurst._doubts import AGAINST_THE_MODEL, FALSE_ALARMS, Doubt, explain_all
-from gpufractal.hurst._fit.estimator import KINDS
+from gpufractal.hurst._expect.nodes import KINDS
 from gpufractal.hurst._job import Columns, Job, Marks, Numbers, settle
 from gpufractal.hurst._method import Method
 from gpufractal.hurst._result import Diagnosis, HurstEstimate, ScalingCurve

@@ -8,8 +8,8 @@ import numpy as np
 from gpufractal.backend import Array, Host, Scratch, array_bytes, cached_table, place
 from gpufractal.hurst._batch import check_periods
 from gpufractal.hurst._expect import nodes
+from gpufractal.hurst._expect.nodes import KINDS
 from gpufractal.hurst._expect.spectrum import spectral_table
-from gpufractal.hurst._fit.estimator import KINDS
 from gpufractal.hurst._fit.quasi_likelihood import MeasuredPower
 from gpufractal.hurst._measure.tile import Tile, scratch_bytes
 from gpufractal.hurst._measure.views import Views

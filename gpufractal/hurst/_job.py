@@ -13,7 +13,8 @@ from gpufractal.hurst._check.tails import Tails
 from gpufractal.hurst._check.triage import Triage
 from gpufractal.hurst._doubts import SPECTRAL, Doubt
 from gpufractal.hurst._expect import nodes
-from gpufractal.hurst._fit.estimator import KINDS, Estimate
+from gpufractal.hurst._expect.nodes import KINDS
+from gpufractal.hurst._fit.estimator import Estimate
 from gpufractal.hurst._measure.tile import Tile, marked, scratch_bytes, tile_rows
 from gpufractal.hurst._measure.views import Views
 from gpufractal.hurst._method import Method

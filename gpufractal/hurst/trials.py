@@ -7,7 +7,7 @@ import numpy as np
 
 from gpufractal.backend import Array, Backend, Scratch
 from gpufractal.backend.fusion import Draws
-from gpufractal.hurst._fit.estimator import KINDS as KINDS
+from gpufractal.hurst._expect.nodes import KINDS as KINDS
 from gpufractal.hurst._measure.tile import Tile, prefixed, scratch_bytes, tile_rows
 from gpufractal.hurst._method import named
 

@@ -12,8 +12,8 @@ import numpy as np
 from gpufractal.backend import Array, Host, cached_table
 from gpufractal.hurst._expect import nodes
 from gpufractal.hurst._expect.lengths import across_lengths, interpolates
+from gpufractal.hurst._expect.nodes import KINDS
 from gpufractal.hurst._expect.spectrum import leakage_variance, spectral_table
-from gpufractal.hurst._fit.estimator import KINDS
 from gpufractal.hurst._fit.quasi_likelihood import QuasiLikelihood
 from gpufractal.hurst._measure.tile import Tile
 from gpufractal.spectra.layout import Layout

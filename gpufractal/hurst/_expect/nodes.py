@@ -6,6 +6,7 @@ import numpy as np
 
 from gpufractal.backend import Array, Backend, Host
 
+KINDS = ("fgn", "fbm")
 LOWEST, HIGHEST = 0.001, 0.999
 COUNT = 32
 

@@ -10,6 +10,7 @@ import numpy as np
 from gpufractal.backend import Host, Scratch, array_bytes, cached_table, host_backend, inverse_means
 from gpufractal.hurst._expect import nodes
 from gpufractal.hurst._expect.lengths import across_lengths, interpolates, is_between
+from gpufractal.hurst._expect.nodes import KINDS
 from gpufractal.hurst._expect.treated import binned_power
 from gpufractal.spectra import fgn, treated
 from gpufractal.spectra.layout import Layout, difference_gain
@@ -23,7 +24,6 @@ _RELATIVE_WIDTH, _WIDEST = 50, 32
 _EXACT_UP_TO = 512
 
 _LEAKY_BINS = 320
-_KINDS = ("fgn", "fbm")
 
 # A bin that a removed cycle leaves with less than this share of an ordinate is not used.
 _DEAD = 0.3
@@ -141,9 +141,7 @@ def _series(n: int) -> Host:
 
 @across_lengths
 def _log_stderr(n: int) -> Host:
-    return np.log(
-        [spectral_table(Layout.whole(n), k, 1, (n + 1) // 2, True).stderr for k in _KINDS]
-    )
+    return np.log([spectral_table(Layout.whole(n), k, 1, (n + 1) // 2, True).stderr for k in KINDS])
 
 
 def _bin_means(series: Host, n: int, edges: Host) -> Host:
@@ -226,14 +224,14 @@ def spectral_table(layout: Layout, kind: str, first: int, stop: int, exact: bool
         sums, widths = binned_power(layout, layout.treatment, kind, edges)
         widths[widths < _DEAD] = 0
         power = np.where(widths > 0, sums / np.maximum(widths, _DEAD), 1.0)
-        if kind in _KINDS and not layout.gapped:
+        if kind in KINDS and not layout.gapped:
             plain = spectral_table(replace(layout, treatment=None), kind, first, stop, exact)
             power, leakage = power if exact else plain.power, plain.leakage
     table = SpectralTable(edges, widths, power, ones, leakage, ones)
-    if layout.gapped and kind in _KINDS:
+    if layout.gapped and kind in KINDS:
         table = table._replace(crowding=_crowding(layout, kind, table))
-    if kind in _KINDS and interpolates(layout, first, stop, exact):
-        return table._replace(stderr=np.exp(_log_stderr(layout.n)[_KINDS.index(kind)]))
+    if kind in KINDS and interpolates(layout, first, stop, exact):
+        return table._replace(stderr=np.exp(_log_stderr(layout.n)[KINDS.index(kind)]))
 
     scores = table.scores()
     variance = variance_of_sum(scores * (widths / counts), counts, layout.correlations())
@@ -260,7 +258,7 @@ def fit_tables(
     if not (compiled and interpolates(layout, *band)):
         tables = [spectral_table(layout, kind, *band) for kind in kinds]
         return tables[0].edges, [t.inverse().T for t in tables], [t.stderr for t in tables]
-    edges, chosen = _edges(*band[:2]), [_KINDS.index(kind) for kind in kinds]
+    edges, chosen = _edges(*band[:2]), [KINDS.index(kind) for kind in kinds]
     series, stderr = _series_by_term(n), np.exp(_log_stderr(n))
     bins = places(n, _gauss_points(edges)), (edges[1:] - edges[:-1]).astype(float)
     return edges, [inverse_means(series[k], *bins) for k in chosen], [stderr[k] for k in chosen]

@@ -6,8 +6,6 @@ from typing import NamedTuple, Protocol
 from gpufractal.backend import Array, Host
 from gpufractal.hurst._measure.tile import Measure, Tile
 
-KINDS = ("fgn", "fbm")
-
 
 class Estimate(NamedTuple):
     hurst: Array
